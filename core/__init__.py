@@ -1,0 +1,1 @@
+"""The science: value types and pure functions that open no file."""

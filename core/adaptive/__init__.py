@@ -1,0 +1,1 @@
+"""The default method: labels by growth stage, with references that adapt to the segment."""

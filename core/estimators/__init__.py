@@ -1,0 +1,1 @@
+"""From segment shares to county areas, with their uncertainty."""

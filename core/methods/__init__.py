@@ -1,0 +1,1 @@
+"""Clusterers and classifiers from the Nagy, Su, Kansas and Oki papers."""

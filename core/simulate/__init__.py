@@ -1,0 +1,1 @@
+"""Simulated landscapes with known truth, for the demo and the tests."""

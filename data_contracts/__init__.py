@@ -1,0 +1,1 @@
+"""The Great Expectations suites that stand between the stages."""

@@ -1,0 +1,1 @@
+"""Whole runs: a study, its counties, and the schedule."""

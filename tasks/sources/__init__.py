@@ -1,0 +1,1 @@
+"""Readers that turn imagery and tables into observations."""

@@ -1,0 +1,1 @@
+"""Readers of ground data: truth, reference samples and official figures."""
