@@ -1,0 +1,1 @@
+"""County estimates: segments split at county lines, and the tables made from them."""
