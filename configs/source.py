@@ -1,11 +1,111 @@
 """The [source] and [segments] tables: where the data is, and how it is cut up."""
 
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
 from cropshare.configs.section import Section, StudyPath
+from cropshare.core.observations import Sensor
+
+DateOrder = Literal["day-first", "month-first"]
+DecimalMark = Literal[".", ","]
+Role = Literal[
+    "blue", "green", "red", "red_edge1", "red_edge2", "red_edge3", "nir", "swir1", "swir2",
+    "scl", "qa_pixel", "fmask", "qa60", "cloud",
+]  # fmt: skip
+
+
+def _multiplies(scale: float) -> float:
+    if not 0 < scale <= 1:
+        raise ValueError("scale multiplies the stored value, so write 0.0001 for 0 to 10000")
+    return scale
+
+
+def _in_reflectance(offset: float) -> float:
+    if abs(offset) > 1:
+        raise ValueError("offset is added after scaling, so write -0.1 for Sentinel-2's -1000")
+    return offset
+
+
+Scale = Annotated[float, AfterValidator(_multiplies)]
+Offset = Annotated[float, AfterValidator(_in_reflectance)]
+
+
+class SceneSettings(Section):
+    """One [[source.scenes]] entry: facts about the files or items whose names match."""
+
+    match: str
+    sensor: Sensor | None = None
+    scale: Scale | None = None
+    offset: Offset | None = None
+
+
+class ColumnSettings(Section):
+    """The [source.columns] table: what a series table calls each thing."""
+
+    id: str | None = None
+    date: str | None = None
+    segment_id: str | None = None
+    area_ha: str | None = None
+    lon: str | None = None
+    lat: str | None = None
+    sensor: str | None = None
 
 
 class SourceSettings(Section):
     path: StudyPath | None = None
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+
+    sensor: Sensor | None = None
+    scale: Scale | None = None
+    offset: Offset | None = None
+    nodata: float | None = None
+    crs: str | None = None
+    bands: dict[Role, str | int] | tuple[str, ...] = ()
+    clear_values: tuple[int, ...] = ()
+    dates: tuple[date, ...] | StudyPath = ()
+    date_order: DateOrder | None = None
+    scenes: tuple[SceneSettings, ...] = ()
+
+    columns: ColumnSettings = ColumnSettings()
+    sheet: str | None = None
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+
+    catalog: str | None = None
+    collections: tuple[str, ...] = ()
+    token_url: str | None = None
+    max_cloud_percent: float = Field(default=80, ge=0, le=100)
+    cache_gb: float = Field(default=10, ge=0)
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.path is not None and self.catalog is not None:
+            raise ValueError("give either path or catalog, not both")
+        return self
 
 
 class SegmentSettings(Section):
     """How an area is cut into segments."""
+
+    width_km: float = Field(default=11.112, gt=0)  # 6 nautical miles
+    height_km: float = Field(default=9.26, gt=0)  # 5 nautical miles
+    pixel_m: float | None = Field(default=None, gt=0)
+    folders: bool | None = None
+    outlines: StudyPath | None = None
+    id_column: str | None = None
+    sample: int | None = Field(default=None, ge=2)
+    strata: str | None = None
+    seed: int = Field(default=0, ge=0)
+    county_id_column: str | None = None
+    county_name_column: str | None = None
+
+    @model_validator(mode="after")
+    def _one_design(self) -> Self:
+        if self.outlines is not None and self.sample is not None:
+            raise ValueError("give either outlines or sample, not both")
+        if self.strata is not None and self.sample is None:
+            raise ValueError("strata needs sample, the number of segments to draw")
+        return self
