@@ -1,1 +1,5 @@
-"""Clusterers and classifiers from the Nagy, Su, Kansas and Oki papers."""
+"""The methods of Nagy and Tolaba, Su, the Kansas report and Oki, as scikit-learn estimators.
+
+Import each from its own module: this package loads nothing, so that scikit-learn stays unloaded
+until a method is used.
+"""
