@@ -93,8 +93,8 @@ class ChainClustering(ClusterMixin, BaseEstimator):
     Parameters
     ----------
     threshold : float, optional
-        In the data's units. By default it is taken from the data, to give very roughly
-        `n_clusters` clusters besides the debris.
+        In the data's units. By default it is taken from the data, as the gap that would
+        be usual between samples and `aim` centres. That gives one to three times `aim` clusters.
     metric : "euclidean" or "l1"
     search : "population", "growth" or "full"
         The first two try the largest, or the lately fastest-growing, clusters first, and stop at
@@ -120,7 +120,7 @@ class ChainClustering(ClusterMixin, BaseEstimator):
         self,
         threshold: float | None = None,
         *,
-        n_clusters: int = 40,
+        aim: int = 40,
         metric: Literal["euclidean", "l1"] = "euclidean",
         search: Literal["population", "growth", "full"] = "population",
         strip_ratio: float = 1.0,
@@ -129,7 +129,7 @@ class ChainClustering(ClusterMixin, BaseEstimator):
         debris_every: int | None = 5,
     ) -> None:
         self.threshold = threshold
-        self.n_clusters = n_clusters
+        self.aim = aim
         self.metric = metric
         self.search = search
         self.strip_ratio = strip_ratio
@@ -147,7 +147,7 @@ class ChainClustering(ClusterMixin, BaseEstimator):
             follows = np.pad(pixels[:, :-1], ((0, 0), (1, 0)))[pixels]
         metric = "cityblock" if self.metric == "l1" else "euclidean"
         self.threshold_ = float(
-            self.threshold or _THRESHOLD_IN_GAPS * typical_gap(samples, self.n_clusters, metric)
+            self.threshold or _THRESHOLD_IN_GAPS * typical_gap(samples, self.aim, metric)
         )
         labels, centres, sizes = self._scan(samples, follows)
         self.labels_, kept = ranked_by_size(labels, sizes)
@@ -195,8 +195,8 @@ class ChainClustering(ClusterMixin, BaseEstimator):
             raise ValueError("The threshold must be above 0")
         if not 0 <= self.debris < 1:
             raise ValueError("The share of debris must be at least 0 and below 1")
-        if self.update_every < 1 or self.n_clusters < 1:
-            raise ValueError("update_every and n_clusters must be at least 1")
+        if self.update_every < 1 or self.aim < 1:
+            raise ValueError("update_every and aim must be at least 1")
 
 
 def _remove_smallest(clusters: Labels, sizes: Labels, allowance: float) -> None:

@@ -91,8 +91,8 @@ class MaximumLikelihood(_SmallestMisfit):
     ----------
     regularization : float
         Each class's covariance is mixed with that of all classes, as though it had this many
-        more samples per feature. That keeps it sound with fewer samples than features, and
-        fades as samples grow. 0 is the paper's rule.
+        more samples per feature, and more again where classes have few samples per feature.
+        That keeps it sound, and fades as samples grow. 0 is the paper's rule.
     """
 
     def __init__(self, regularization: float = 1.0) -> None:
@@ -112,6 +112,7 @@ class MaximumLikelihood(_SmallestMisfit):
         variances = np.where(within > 1e-12 * between, within, np.where(between > 0, between, 1))
         extra = self.regularization * features
         pooled = (scatters.sum(axis=0) + extra * np.diag(variances)) / max(freedom.sum() + extra, 1)
+        extra *= 1 + features / (freedom.mean() + 1)
         weights = np.maximum(freedom + extra, 1e-9)[:, None, None]
         self.covariances_ = (scatters + extra * pooled) / weights + 1e-9 * np.diag(variances)
 

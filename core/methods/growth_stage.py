@@ -17,7 +17,10 @@ Floats = NDArray[np.float64]
 Series = NDArray[np.float32]  # (date, band, sample), standardised
 
 _LEADS = 7  # stages open to a field on one date, from most behind to most ahead
-_WORST_LOOK = 15.0  # log-likelihood that one date can cost a class: a missed cloud cannot decide
+_WORST_LOOK = 10.0  # log-likelihood below a usual look's, past which a look is taken for cloud
+_DRIFT_DAYS = 3.0  # of a lead, in two months; much more would absorb differences in season length
+_JUMP = 1e-4  # chance of any other advance
+_LINE_LOOKS = 5  # the weight, in looks, of the straight line between two dates
 _LEVELS = 64  # of a band, in the look-up table
 _TABLE_DEVIATIONS = 3.0
 _MOST_TRAINING = 1000  # samples of a class that shape its curve
@@ -140,13 +143,16 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
         inverses = np.linalg.inv(covariances)
         linear = np.einsum("...ab,...b->...a", inverses, means)
         constant = (linear * means).sum(axis=-1) + np.linalg.slogdet(covariances)[1]
+        # Each date is measured from a floor that all classes share, so that cloud favours none.
+        widest = np.linalg.slogdet(covariances[:, :, means.shape[2] // 2])[1].max(axis=0)
+        constant -= (widest + bands + 2 * _WORST_LOOK)[:, None]
         first, second = np.triu_indices(bands)
         quadratic = inverses[..., first, second] * np.where(first == second, -0.5, -1)
         weights = np.concatenate([quadratic, linear, -constant[..., None] / 2], axis=-1)
         self._weights = np.ascontiguousarray(weights.swapaxes(0, 1), dtype=np.float32)
 
     def _fits(self, series: Series, classes: slice) -> Iterator[NDArray[np.float32]]:
-        """For each date, the log-likelihood of (class, lead, sample), less the best of them."""
+        """For each date, the log-likelihood of (class, lead, sample), above that date's floor."""
         bands = series.shape[1]
         terms = np.ones((self._weights.shape[-1], series.shape[2]), dtype=np.float32)
         for look, weights in zip(series, self._weights[:, classes], strict=True):
@@ -156,8 +162,8 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
                 row += bands - band
             terms[row:-1] = look
             fit = weights.reshape(-1, len(terms)) @ terms
-            fit -= fit.max(axis=0)
-            yield np.maximum(fit, -_WORST_LOOK, out=fit).reshape(*weights.shape[:2], -1)
+            np.maximum(fit, fit * 1e-4, out=fit)  # a faint slope still ranks classes below it
+            yield fit.clip(-10, 70, out=fit).reshape(*weights.shape[:2], -1)  # exp stays finite
 
     def _log_likelihood(self, series: Series) -> NDArray[np.float32]:
         """(class, sample), summed over the sequences of stages by the forward recursion."""
@@ -221,8 +227,8 @@ def _stage_priors(days: Floats, leads: Floats) -> tuple[NDArray[np.float32], NDA
     start = np.exp(-0.5 * (leads / width) ** 2)
     gaps = np.diff(days, append=days[-1] + 1)[:, None, None]
     change = leads[:, None] - leads
-    # A lead drifts like a random walk, by about `width` in two months.
-    moves = (np.exp(-0.5 * change**2 / (width**2 * gaps / 60)) + 1e-4) * (change + gaps >= 0)
+    # A lead drifts like a random walk, by about _DRIFT_DAYS in two months.
+    moves = (np.exp(-0.5 * change**2 / (_DRIFT_DAYS**2 * gaps / 60)) + _JUMP) * (change + gaps >= 0)
     moves /= moves.sum(axis=1, keepdims=True)
     return (start / start.sum()).astype(np.float32), moves.astype(np.float32)
 
@@ -245,7 +251,7 @@ def _stage_gaussians(series: Series, path: Labels, stages: Floats) -> tuple[Floa
     # Where few fields were seen, the curve keeps to the line between the dates' means.
     days = stages[:, leads // 2]
     line = np.stack([np.interp(flat, days, by_date) for by_date in looks.mean(axis=2).T], axis=1)
-    means = (sums + 5 * line) / (counts + 5)[:, None]
+    means = (sums + _LINE_LOOKS * line) / (counts + _LINE_LOOKS)[:, None]
     cross = sums[:, :, None] * means[:, None]
     outer = counts[:, None, None] * means[:, :, None] * means[:, None]
     scatters = squares.reshape(-1, bands, bands) - cross - cross.swapaxes(1, 2) + outer

@@ -73,6 +73,16 @@ def nearest_centre(
     return labels, costs
 
 
+@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def _narrow_gaps(samples: Samples, seed: NDArray[np.float32], gaps: NDArray[np.float32]) -> None:
+    for sample in range(len(samples)):
+        total = np.float32(0)
+        for f in range(len(seed)):
+            step = samples[sample, f] - seed[f]
+            total += step * step
+        gaps[sample] = min(gaps[sample], total)
+
+
 def farthest_point_seeds(samples: Samples, count: int, seeds: ArrayLike = ()) -> Samples:
     """Add to `seeds` (or to the first sample) the sample farthest from them all, up to `count`.
 
@@ -82,7 +92,7 @@ def farthest_point_seeds(samples: Samples, count: int, seeds: ArrayLike = ()) ->
     gaps = nearest_centre(samples, chosen)[1] if len(chosen) < count else np.zeros(1, np.float32)
     while len(chosen) < count and gaps.max() > 0:
         chosen.append(samples[gaps.argmax()])
-        np.minimum(gaps, nearest_centre(samples, chosen[-1:])[1], out=gaps)
+        _narrow_gaps(samples, chosen[-1], gaps)
     return as_samples(chosen)
 
 
@@ -139,7 +149,7 @@ class GeneralizedKMeans(ClusterMixin, BaseEstimator):
         n_clusters: int = 18,
         *,
         init: ArrayLike | None = None,
-        plain_iter: int = 20,
+        plain_iter: int = 10,
         scaled_iter: int = 1,
         tol: float = 0.02,
     ) -> None:

@@ -75,7 +75,7 @@ def _cluster(name: str, samples: Samples, count: int, mask: NDArray[np.bool_] | 
         return CompositeClustering(count, plain_iter=10 if mask is None else 2).fit_predict(samples)
     if name != "chain":
         raise ValueError(f"There is no clusterer called {name!r}.")
-    chain = ChainClustering(n_clusters=count).fit(samples, mask=mask)
+    chain = ChainClustering(aim=count).fit(samples, mask=mask)
     labels, debris = chain.labels_, chain.labels_ < 0
     labels[debris] = nearest_centre(samples[debris], chain.cluster_centers_)[0]
     return labels

@@ -12,48 +12,54 @@ from scipy import ndimage
 
 Image = NDArray[np.float32]
 Mask = NDArray[np.bool_]
+Levels = NDArray[np.uint8]
 Regions = NDArray[np.intp]
 
 _LEVELS = 64
 
 
-def quantize(image: Image, mask: Mask) -> NDArray[np.uint8]:
+def quantize(image: Image, mask: Mask) -> Levels:
     """Stretch each band to 64 grey levels, between its 1st and 99th percentiles."""
     places = np.flatnonzero(mask)
-    some = image.reshape(len(image), -1)[:, places[:: len(places) // 2000 + 1]]
-    low, high = np.percentile(some, [1, 99], axis=1).astype(np.float32)[:, :, None, None]
-    levels = image - low
-    levels *= (_LEVELS - 1) / np.where(high > low, high - low, np.float32(np.inf))
-    return levels.clip(0, _LEVELS - 1, out=levels).astype(np.uint8)
+    some = np.sort(image.reshape(len(image), -1)[:, places[:: len(places) // 2000 + 1]])
+    tail = some.shape[1] // 100
+    levels = np.zeros(image.shape, dtype=np.uint8)
+    for band, low, high, out in zip(image, some[:, tail], some[:, -1 - tail], levels, strict=True):
+        if high > low:
+            stretched = band - low
+            stretched *= (_LEVELS - 1) / (high - low)
+            out[:] = stretched.clip(0, _LEVELS - 1, out=stretched)
+    return levels
 
 
-def enhance_contrast(levels: NDArray[np.uint8], mask: Mask) -> NDArray[np.uint8]:
+def enhance_contrast(band: Levels, mask: Mask) -> Levels:
     """Move each cell to the nearer of its neighbourhood's extremes, so that ramps become steps."""
-    low, high = levels.copy(), levels.copy()
-    for_low, for_high = levels | (~mask * np.uint8(255)), levels * mask
+    low, high = band.copy(), band.copy()
+    for_low, for_high = band | (mask.view(np.uint8) - np.uint8(1)), band * mask.view(np.uint8)
     for here, there in _NEIGHBOURS:
         np.minimum(low[here], for_low[there], out=low[here])
         np.maximum(high[here], for_high[there], out=high[here])
-    return low + (high - low) * (levels - low > high - levels)
+    return low + (high - low) * (band - low > high - band).view(np.uint8)
 
 
-def roberts_gradient(levels: NDArray[np.uint8], mask: Mask) -> NDArray[np.int16]:
-    """Each band's two diagonal differences across the cell and those right of and below it."""
-    values = np.pad(levels, ((0, 0), (0, 1), (0, 1)), mode="edge").astype(np.int16)
-    seen = np.pad(mask, ((0, 1), (0, 1)), mode="edge")
-    falling = np.abs(values[:, :-1, :-1] - values[:, 1:, 1:]) * (seen[:-1, :-1] & seen[1:, 1:])
-    rising = np.abs(values[:, :-1, 1:] - values[:, 1:, :-1]) * (seen[:-1, 1:] & seen[1:, :-1])
-    return (falling + rising) * mask
+def roberts_gradient(band: Levels, mask: Mask) -> Levels:
+    """The two diagonal differences across each cell and those right of and below it."""
+    values, seen = (_extended(cells) for cells in (band, mask.view(np.uint8)))
+    gradient = np.zeros_like(band)
+    for a, b in ((np.s_[:-1, :-1], np.s_[1:, 1:]), (np.s_[:-1, 1:], np.s_[1:, :-1])):
+        step = np.maximum(values[a], values[b]) - np.minimum(values[a], values[b])
+        gradient += step * (seen[a] & seen[b])
+    return gradient * seen[:-1, :-1]
 
 
-def choose_gradient_bands(gradients: NDArray[np.int16], mask: Mask, count: int) -> list[int]:
+def choose_gradient_bands(gradients: Levels, mask: Mask, count: int) -> list[int]:
     """The bands whose edges agree best with the other bands'. A misregistered one does not."""
     places = np.flatnonzero(mask)
-    some = gradients.reshape(len(gradients), -1)[:, places[:: len(places) // 8000 + 1]]
+    some = gradients.reshape(len(gradients), -1)[:, places[:: len(places) // 4000 + 1]]
     own = some - some.mean(axis=1, keepdims=True)
     others = own.sum(axis=0) - own
     scale = np.sqrt((own**2).sum(axis=1) * (others**2).sum(axis=1))
-    agreement = np.where(scale > 0, (own * others).sum(axis=1) / np.maximum(scale, 1e-9), -1)
+    agreement = (own * others).sum(axis=1) / np.maximum(scale, 1e-9)
     agreement[~own.any(axis=1)] = -2  # a flat band has no edges to offer
     return sorted(np.argsort(-agreement, kind="stable")[:count].tolist())
 
@@ -78,9 +84,7 @@ def label_regions(homogeneous: Mask) -> Regions:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
-def _halve(
-    levels: NDArray[np.uint8], regions: Regions, count: int, least_gap: float, upper: Mask
-) -> None:
+def _halve(levels: Levels, regions: Regions, count: int, least_gap: float, upper: Mask) -> None:
     bands, cells = levels.shape
     sizes, sums, squares = np.zeros(count), np.zeros((count, bands)), np.zeros((count, bands))
     for cell in range(cells):
@@ -114,7 +118,7 @@ def _halve(
             upper[cell] = False
 
 
-def split_regions(regions: Regions, levels: NDArray[np.uint8], gap: float) -> Regions:
+def split_regions(regions: Regions, levels: Levels, gap: float) -> Regions:
     """Cut each region at the mean of its most varied band, if the two parts' means differ enough.
 
     `gap` is a part of the band's range. The cut becomes boundary, and the parts are tried again.
@@ -146,7 +150,7 @@ def find_regions(
     hold any finite value.
     """
     levels = quantize(image, mask)
-    gradients = roberts_gradient(enhance_contrast(levels, mask), mask)
+    gradients = np.array([roberts_gradient(enhance_contrast(band, mask), mask) for band in levels])
     if isinstance(gradient_bands, int):
         bands = choose_gradient_bands(gradients, mask, gradient_bands)
     else:
@@ -176,6 +180,12 @@ _NEIGHBOURS = (
     (np.s_[..., 1:], np.s_[..., :-1]),
     (np.s_[..., :-1], np.s_[..., 1:]),
 )
+
+
+def _extended(cells: Levels) -> Levels:
+    """With the last row and column repeated."""
+    taller = np.concatenate([cells, cells[-1:]])
+    return np.concatenate([taller, taller[:, -1:]], axis=1)
 
 
 def _count_neighbours(cells: Mask) -> NDArray[np.uint8]:

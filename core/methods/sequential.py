@@ -18,7 +18,7 @@ from cropshare.core.methods.samples import (
 )
 
 Floats = NDArray[np.float64]
-_SPREAD_IN_GAPS = 0.8
+_SPREAD_IN_GAPS = 0.6
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, inline="always")
