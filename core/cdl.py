@@ -43,8 +43,8 @@ _LEGEND: dict[Crop, str] = {
 }
 
 _ENTRIES = [
-    (*entry.split(maxsplit=1), crop) for crop, text in _LEGEND.items() for entry in text.split(";")
+    (entry.split(maxsplit=1), crop) for crop, text in _LEGEND.items() for entry in text.split(";")
 ]
 
-CROP_OF_CODE: dict[int, Crop] = {int(code): crop for code, _, crop in _ENTRIES}
-CROP_OF_NAME: dict[str, Crop] = {name: crop for _, name, crop in _ENTRIES}
+CROP_OF_CODE = {int(code): crop for (code, _), crop in _ENTRIES}
+CROP_OF_NAME = {name: crop for (_, name), crop in _ENTRIES}
