@@ -1,0 +1,198 @@
+"""How often each estimator's 95% interval holds the truth, on simulated counties.
+
+Run from the repository's root: python -m benchmarks.coverage [--samples 1000]
+
+Each setting is a function that simulates one study and one sample of it. For each kind of figure,
+it returns whether each interval held the truth: NaN where none was given.
+"""
+
+import argparse
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cropshare.core.estimators.error_adjusted import PointSample, error_adjusted
+from cropshare.core.estimators.expansion import (
+    SegmentSample,
+    direct_expansion,
+    small_area_expansion,
+)
+from cropshare.core.estimators.figures import Z_95, Figures, Floats, Places, counties_and_total
+from cropshare.core.estimators.regression import PolygonSample, regression
+from cropshare.core.estimators.small_area import eblup
+
+Outcomes = dict[str, Floats]
+Setting = Callable[[np.random.Generator], Outcomes]
+
+# Corn, soybean, a rare crop and other land: mean shares, and how each true class is mapped.
+SHARES = np.array([0.38, 0.30, 0.02, 0.30])
+CONFUSION = np.array(
+    [
+        [0.88, 0.08, 0.01, 0.03],
+        [0.09, 0.86, 0.01, 0.04],
+        [0.10, 0.12, 0.70, 0.08],
+        [0.03, 0.03, 0.01, 0.93],
+    ]
+)
+
+
+def _places(counties: int) -> Places:
+    """Each county, the total, and a group of a quarter of the counties."""
+    return np.vstack([counties_and_total(counties), np.arange(counties) < counties // 4])
+
+
+def _outcomes(figures: Figures, truth: Floats, samples: NDArray[np.intp]) -> Outcomes:
+    held = np.where(np.isnan(figures.above), np.nan, figures.holds(truth))
+    counties = held[:-2]
+    by_count = {f"{n} samples": counties[samples == n] for n in (0, 1, 3)}
+    return {"total": held[-2:-1], "group": held[-1:], "county": counties, **by_count}
+
+
+def segments(rng: np.random.Generator, *, by_county: bool, borrow: bool = False) -> Outcomes:
+    """30 counties of 20 segments. Strata are counties, or four bands that cut across them."""
+    counties, each = 30, 20
+    county = np.repeat(np.arange(counties), each)
+    typical = rng.beta(12, 18, counties)[county]
+    share = rng.beta(30 * typical, 30 * (1 - typical))
+    size = rng.choice([10_000.0, 6_000.0], len(county), p=[0.8, 0.2])
+    area = size[:, None] * np.column_stack([share, 1 - share])
+    stratum = county if by_county else np.arange(len(county)) % 4
+    wanted = (
+        np.resize([1, 3, 5], counties) if by_county else np.array([20, 25, 30, 35]) // (1 + borrow)
+    )
+    members = [np.flatnonzero(stratum == index) for index in range(len(wanted))]
+    drawn = np.concatenate([rng.permutation(m)[:n] for m, n in zip(members, wanted, strict=True)])
+    probability = (wanted / np.bincount(stratum))[stratum[drawn]]
+
+    reached = np.arange(counties) if borrow else np.unique(county[drawn])
+    piece_county = np.searchsorted(reached, county[drawn])
+    sample = SegmentSample(
+        stratum[drawn], probability, np.arange(len(drawn)), piece_county, area[drawn]
+    )
+    places = _places(len(reached))
+    truth = area.reshape(counties, each, 2).sum(axis=1)[reached]
+    figures = (small_area_expansion if borrow else direct_expansion)(
+        sample, truth.sum(axis=1), places
+    )
+    return _outcomes(figures, places @ truth, np.bincount(piece_county, minlength=len(reached)))
+
+
+def polygons(
+    rng: np.random.Generator,
+    *,
+    estimator: Callable[[PolygonSample, Floats, Floats, Places], Figures],
+    counts: tuple[int, ...],
+    counties: int,
+    shift: float = 0.03,
+    slope_spread: float = 0.0,
+) -> Outcomes:
+    """Counties of 500 polygons. The map's error has a shift, and perhaps a slope, by county."""
+    shape = (counties, 500)
+    size = rng.uniform(150, 400, shape)
+    typical = rng.beta(12, 18, (counties, 1))
+    mapped = rng.beta(8 * typical, 8 * (1 - typical), shape)
+    slope = rng.normal(0.8, slope_spread, (counties, 1))
+    found = 0.1 + slope * mapped + rng.normal(0, shift, (counties, 1))
+    found += rng.normal(0, 0.05, shape) * np.sqrt(size.mean() / size)
+
+    samples = np.resize(counts, counties)
+    county = np.repeat(np.arange(counties), samples)
+    drawn = county, np.concatenate([rng.permutation(shape[1])[:n] for n in samples])
+    stratum = county if samples.min() > 1 else np.zeros_like(county)
+    sample = PolygonSample(
+        county, found[drawn], mapped[drawn][:, None], size[drawn], samples[county] / 500, stratum
+    )
+    land, places = size.sum(axis=1), _places(counties)
+    figures = estimator(sample, ((size * mapped).sum(axis=1) / land)[:, None], land, places)
+    return _outcomes(figures, places @ (size * found).sum(axis=1), samples)
+
+
+def points(
+    rng: np.random.Generator,
+    *,
+    counties: int = 200,
+    wanted: tuple[int, ...] = (250, 250, 100, 200),
+    confusion_spread: float = 0.5,
+    remapped: float = 0.0,
+) -> Outcomes:
+    """Points stratified by the map. `remapped` of the land was in another class at the draw."""
+    land = rng.uniform(80_000, 200_000, counties)
+    true_area = land[:, None] * rng.dirichlet(60 * SHARES, counties)
+    confusion = CONFUSION * rng.lognormal(0, confusion_spread, (counties, 4, 4)) ** (1 - np.eye(4))
+    joint = true_area[..., None] * confusion / confusion.sum(axis=2, keepdims=True)
+    frozen = joint[..., None] * ((1 - remapped) * np.eye(4) + remapped * SHARES)
+
+    drawn = []
+    for stratum, count in enumerate(wanted):
+        area = frozen[..., stratum]
+        cells = rng.choice(area.size, count, p=area.ravel() / area.sum())
+        county, answer, mapped = np.unravel_index(cells, area.shape)
+        weight = np.full(count, area.sum() / count)
+        drawn.append((county, mapped, answer, weight, np.full(count, stratum)))
+    sample = PointSample(*(np.concatenate(column) for column in zip(*drawn, strict=True)))
+    places = _places(counties)
+    figures = error_adjusted(sample, joint.sum(axis=1), places)
+    truth = places @ true_area
+    outcomes = _outcomes(figures, truth, np.bincount(sample.county, minlength=counties))
+    plain = np.abs(figures.area - truth)[-2, 2:3] <= Z_95 * figures.se[-2, 2:3]
+    return {kind: held[:, :2] for kind, held in outcomes.items()} | {
+        "rare total": outcomes["total"][:, 2],
+        "rare county": outcomes["county"][:, 2],
+        "rare total, 1.96 se": plain.astype(float),
+    }
+
+
+_few = partial(polygons, estimator=eblup, counts=(0, 1, 3, 5, 8), counties=40)
+_many = partial(polygons, estimator=regression, counts=(15, 20, 25, 30), counties=4)
+
+# The settings that the estimators are meant for.
+INTENDED: dict[str, Setting] = {
+    "direct_expansion, counties as strata": partial(segments, by_county=True),
+    "direct_expansion, strata across counties": partial(segments, by_county=False),
+    "small_area_expansion": partial(segments, by_county=False, borrow=True),
+    "error_adjusted, 200 counties, error rates differ": points,
+    "error_adjusted, 12 counties, error rates differ": partial(points, counties=12),
+    "error_adjusted, map changed since the draw": partial(points, remapped=0.3),
+    "regression, 4 counties": _many,
+    "eblup, 40 counties, shift differs": _few,
+}
+STRESSED: dict[str, Setting] = {
+    "error_adjusted, same error rates everywhere": partial(points, confusion_spread=0),
+    "error_adjusted, error rates differ widely": partial(points, confusion_spread=1),
+    "error_adjusted, 100 points": partial(points, counties=12, wanted=(30, 30, 20, 20)),
+    "regression, 40 counties": partial(_few, estimator=regression),
+    "eblup, no shift": partial(_few, shift=0),
+    "eblup, shift and slope differ": partial(_few, slope_spread=0.15),
+    "eblup, 12 counties": partial(_few, counties=12),
+}
+
+
+def coverage(setting: Setting, samples: int, seed: int = 0) -> dict[str, float]:
+    """The share of the intervals given that held the truth, for each kind of figure."""
+    rng = np.random.default_rng(seed)
+    outcomes = defaultdict(list)
+    for _ in range(samples):
+        for kind, held in setting(rng).items():
+            outcomes[kind].append(held[~np.isnan(held)])
+    pooled = {kind: np.concatenate(held) for kind, held in outcomes.items()}
+    return {kind: float(held.mean()) for kind, held in pooled.items() if len(held) >= samples / 2}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="Coverage of 95% intervals on simulated counties.")
+    parser.add_argument("--samples", type=int, default=1000)
+    samples = parser.parse_args().samples
+    missed = False
+    for name, setting in (INTENDED | STRESSED).items():
+        shares = coverage(setting, samples)
+        print(f"{name}: " + ", ".join(f"{kind} {share:.1%}" for kind, share in shares.items()))
+        if name in INTENDED:
+            missed |= not all(0.93 <= shares[kind] <= 0.97 for kind in ("total", "county"))
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,98 @@
+"""Areas with their uncertainty, as every estimator returns them.
+
+A place is a county or a set of counties. Estimators take `places`, a (place, county) matrix that
+is True where a place holds a county, so that the error of a sum takes in the covariances.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Places = NDArray[np.bool_]
+
+Z_95 = 1.96
+
+
+@dataclass(frozen=True, slots=True)
+class Figures:
+    """Areas by place, and perhaps by class. All but `area` are NaN where there is no interval."""
+
+    area: Floats
+    se: Floats
+    below: Floats  # the 95% interval reaches this far below the area
+    above: Floats
+
+    @classmethod
+    def without_interval(cls, area: Floats) -> Self:
+        return cls(area, *(np.full(area.shape, np.nan) for _ in range(3)))
+
+    @classmethod
+    def symmetric(cls, area: Floats, variance: Floats, freedom: ArrayLike) -> Self:
+        """Student's interval. A sample that does not vary gives none, rather than a zero one."""
+        se = np.sqrt(np.where(variance > (1e-9 * (1 + np.abs(area))) ** 2, variance, np.nan))
+        margin = special.stdtrit(freedom, 0.975) * se
+        return cls(area, se, margin, margin.copy())
+
+    @classmethod
+    def side_by_side(cls, classes: Sequence["Figures"]) -> Self:
+        """Join the figures of single classes as (place, class)."""
+        parts = zip(
+            *((each.area, each.se, each.below, each.above) for each in classes), strict=True
+        )
+        return cls(*(np.column_stack(part) for part in parts))
+
+    def with_errors_of(self, study: "Figures", places: Places) -> Self:
+        """These figures, with the errors of `study` for each place that holds every county."""
+        whole = places.all(axis=1).reshape(-1, *[1] * (self.area.ndim - 1))
+        pairs = (study.se, self.se), (study.below, self.below), (study.above, self.above)
+        return type(self)(self.area, *(np.where(whole, *pair) for pair in pairs))
+
+    def holds(self, truth: Floats) -> NDArray[np.bool_]:
+        return (self.area - self.below <= truth) & (truth <= self.area + self.above)
+
+
+def counties_and_total(counties: int) -> Places:
+    """Each county alone, then all of them together."""
+    return np.vstack([np.eye(counties, dtype=bool), np.ones(counties, dtype=bool)])
+
+
+def sum_by(index: Indices, values: Floats, size: int) -> Floats:
+    """Add up the rows of `values` that share an index."""
+    sums = np.zeros((size, *values.shape[1:]))
+    np.add.at(sums, index, values)
+    return sums
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike) -> Floats:
+    """Division that gives 0 where there is nothing to divide by."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.zeros(top.shape), where=bottom != 0)
+
+
+def rake(table: Floats, by_county: Floats, by_class: Floats) -> Floats:
+    """Scale a (county, ..., class) table until it adds up both ways. Zeros stay zero."""
+    table = table.copy()
+    for _ in range(500):
+        table *= ratio(by_class, table.sum(axis=0))
+        table *= ratio(by_county, table.sum(axis=-1))[..., None]
+        if np.abs(table.sum(axis=0) - by_class).max() <= 1e-10 * by_county.sum():
+            break
+    return table
+
+
+def stratified_variance(contributions: Floats, stratum: Indices) -> Floats:
+    """The variance of the sum of sampled units' weighted residuals, shaped (unit, ...).
+
+    A stratum with one unit is centred on zero, which errs on the wide side.
+    """
+    sizes = np.bincount(stratum)
+    size = sizes[stratum].reshape(-1, *[1] * (contributions.ndim - 1))
+    means = sum_by(stratum, contributions / size, len(sizes))[stratum]
+    centred = contributions - np.where(size > 1, means, 0)
+    return (centred**2 * size / np.maximum(size - 1, 1)).sum(axis=0)
