@@ -1,5 +1,6 @@
 """Truth for each sample of a run, from a table, polygons or a Cropland Data Layer raster."""
 
+import unicodedata
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -94,9 +95,9 @@ class _TableTruth(Truth):
         rows = self._rows
         self._run_example = repr(str(layout.ids[0]))
         if "segment" in rows:
-            rows = rows[rows["segment"] == segment_id]
+            rows = rows[rows["segment"] == _as_seen(segment_id)]
             self._run_example += f" in segment {segment_id!r}"
-        found = pd.Index(rows["id"]).get_indexer(layout.ids)
+        found = pd.Index(rows["id"]).get_indexer([_as_seen(one) for one in layout.ids])
         for row in rows.index[found[found >= 0]]:
             if (earlier := self._used_by.setdefault(row, segment_id)) != segment_id:
                 cause = f"the id {rows.at[row, 'id']!r} is in segments {earlier} and {segment_id}"
@@ -166,9 +167,10 @@ class _TableTruth(Truth):
         return values.map(meanings).astype(np.uint8)
 
     def _keyed_rows(self) -> pd.DataFrame:
-        rows = pd.DataFrame({"id": self._text("id_column", _ID_COLUMNS), "class": self._classes})
+        ids = self._text("id_column", _ID_COLUMNS).map(_as_seen)
+        rows = pd.DataFrame({"id": ids, "class": self._classes})
         if self.settings.segment_column or find_column(self._table, "segment_id"):
-            rows["segment"] = self._text("segment_column", ("segment_id",))
+            rows["segment"] = self._text("segment_column", ("segment_id",)).map(_as_seen)
         if (rows["id"] == "").any():
             row = (rows["id"] == "").idxmax()
             raise InputError(self._at(row), "the id is empty", "Fill it in, or remove the row")
@@ -255,6 +257,11 @@ class _RasterTruth(Truth):
             columns, rows = _apply(~raster.transform, *_centres(layout, raster.crs, self.path))
         # Grids offset by half a pixel put centres on edges, where rounding must not pick the side.
         return np.array([rows, columns]) + 1e-6
+
+
+def _as_seen(text: str) -> str:
+    """One spelling for ids that look alike: systems differ in their accents and spaces."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
 
 
 def _values_at(

@@ -29,7 +29,7 @@ def series(*ids, lon_lat=None):
 @pytest.fixture
 def table(tmp_path):
     def opened(text, **settings):
-        (tmp_path / "truth.csv").write_text(text)
+        (tmp_path / "truth.csv").write_text(text, encoding="utf-8")
         return open_truth(tmp_path / "truth.csv", TruthSettings(**settings), season=2021)
 
     return opened
@@ -66,6 +66,12 @@ def test_a_table_is_matched_by_id_as_text(table):
     found = truth.classes("all", series("007", "b", "7", "c"))
     assert found.tolist() == [CORN, UNKNOWN, SOYBEAN, UNKNOWN]
     assert truth.notices() == ["Ids in truth.csv with no series in the run: gone."]
+
+
+def test_ids_that_look_alike_match(table):
+    truth = table("id,crop\nCo\u0302te\u00a04,corn\n")
+
+    assert truth.classes("all", series("C\u00f4te 4")).tolist() == [CORN]
 
 
 def test_columns_and_codes_can_be_mapped(table):
