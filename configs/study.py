@@ -1,24 +1,139 @@
-"""A study: everything that a run is told."""
+"""A study: everything that a run is told, from a study file and from flags."""
 
+import dataclasses
+import difflib
+import tomllib
+import typing
+from collections.abc import Mapping
 from datetime import date
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
+from pydantic import BaseModel, Field, ValidationError
+
+from cropshare.configs.regions import CalendarSettings
 from cropshare.configs.report import ReportSettings
 from cropshare.configs.section import Section, StudyPath
 from cropshare.configs.source import SegmentSettings, SourceSettings
 from cropshare.configs.truth import TruthSettings
+from cropshare.core import options
+from cropshare.core.errors import InputError
 from cropshare.core.observations import Level
+
+STUDY_FORMAT = 1
 
 
 class Study(Section):
     format: Literal[1] = 1
+    name: str | None = None
+    simulated: bool = False
     region: str | None = None
-    season: int | None = None
+    season: int | None = Field(default=None, ge=1972, le=2200)
     until: date | None = None
     level: Level | None = None
+    method: options.Method = "adaptive"
+    workers: int = Field(default=1, ge=1, le=1024)
     aoi: StudyPath | None = None
     counties: StudyPath | None = None
+
     source: SourceSettings = SourceSettings()
     segments: SegmentSettings = SegmentSettings()
+    calendar: CalendarSettings = CalendarSettings()
+    screen: options.ScreenOptions = options.ScreenOptions()
+    normalize: options.NormalizeOptions = options.NormalizeOptions()
+    transform: options.TransformOptions = options.TransformOptions()
+    stratify: options.StratifyOptions = options.StratifyOptions()
+    target: options.TargetOptions = options.TargetOptions()
+    label: options.LabelOptions = options.LabelOptions()
+    classify: options.ClassifyOptions = options.ClassifyOptions()
+    enumerate: options.EnumerateOptions = options.EnumerateOptions()
     truth: TruthSettings = TruthSettings()
     report: ReportSettings = ReportSettings()
+
+    @property
+    def stage_options(self) -> options.Options:
+        names = [field.name for field in dataclasses.fields(options.Options)]
+        return options.Options(**{name: getattr(self, name) for name in names})
+
+
+def load_study(source: str | Path, **flags: Any) -> Study:
+    """The study that SOURCE is or implies, overruled by each flag that is not None."""
+    path = Path(source).expanduser()
+    if not path.exists():
+        raise InputError(source, "there is no such file or folder", "Check the path")
+    if path.suffix.lower() == ".toml" and path.is_file():
+        study = _validated(_read_toml(path), str(source), path.resolve().parent)
+    else:
+        study = _validated({"source": {"path": path}}, str(source), Path.cwd())
+    if study.source.path is None and study.source.catalog is None:
+        raise InputError(source, "it names no data", 'Add path = "..." under [source]')
+    return with_settings(study, **flags)
+
+
+def with_settings(study: Study, **settings: Any) -> Study:
+    """A copy with settings changed. A dict changes part of a table, and None changes nothing."""
+    merged = study.model_dump(exclude_defaults=True)
+    for name, value in settings.items():
+        if isinstance(value, Mapping):
+            merged[name] = merged.get(name, {}) | {k: v for k, v in value.items() if v is not None}
+        elif value is not None:
+            merged[name] = value
+    return _validated(merged, "arguments", Path.cwd())
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(path, str(error.strerror), "Check the file's permissions") from error
+    except UnicodeDecodeError as error:
+        raise InputError(path, "it is not UTF-8 text", "Save it as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        fix = "Correct that line. Text needs straight quotes, and a Windows path 'single' ones"
+        raise InputError(path, f"it is not valid TOML: {error}", fix) from error
+    if isinstance(table.get("format"), int) and table["format"] > STUDY_FORMAT:
+        raise InputError(path, f"it is in format {table['format']}", "Upgrade cropshare to read it")
+    return table
+
+
+def _validated(table: dict[str, Any], where: str, folder: Path) -> Study:
+    try:
+        return Study.model_validate(table, context={"folder": folder})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        names = [part for part in problem["loc"] if isinstance(part, str) and "[" not in part]
+        setting = ".".join(names)
+        if problem["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+            raise InputError(where, f"there is no setting {setting}", _hint(names)) from error
+        if problem["type"] == "value_error":
+            cause = f"in {setting}, {problem['ctx']['error']}"
+            raise InputError(where, cause, "Correct that setting") from error
+        given = "missing" if problem["type"] == "missing" else repr(problem["input"])
+        fix = problem["msg"].replace("Input should", "It should", 1)
+        raise InputError(where, f"{setting} is {given}", fix) from error
+
+
+def _hint(names: list[str]) -> str:
+    known = _setting_names(Study)
+    table, name = names[:-1], names[-1].lower().replace("-", "_")
+    beside = [path[-1] for path in known if list(path[:-1]) == table]
+    if elsewhere := [path for path in known if path[-1] == name and name not in beside]:
+        home = min(elsewhere, key=len)[:-1]
+        return f"Move it under [{'.'.join(home)}]" if home else "Move it above the first [table]"
+    near = difflib.get_close_matches(name, beside, n=1)
+    return f"Write {near[0]} if you meant that" if near else f"Choose from {', '.join(beside)}"
+
+
+def _setting_names(kind: Any) -> list[tuple[str, ...]]:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        fields = {name: field.annotation for name, field in kind.model_fields.items()}
+    elif dataclasses.is_dataclass(kind):
+        fields = typing.get_type_hints(kind)
+    else:
+        return [path for inner in typing.get_args(kind) for path in _setting_names(inner)]
+    return [
+        (name, *rest) for name, inner in fields.items() for rest in [(), *_setting_names(inner)]
+    ]

@@ -1,0 +1,156 @@
+"""The bundled regions, the [calendar] table, and the choice of region and season for a run."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Sequence
+from datetime import date
+from functools import cache
+from importlib import resources
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from cropshare.configs.section import Section
+from cropshare.core.calendar import Calendar, Planting, SummerCrop, Window
+from cropshare.core.errors import InputError
+
+DEFAULT_REGION = "us-corn-belt"
+CUSTOM_REGION = "custom"
+
+
+def _month_day(text: str) -> str:
+    try:
+        if re.fullmatch(r"\d\d-\d\d", text):
+            date.fromisoformat(f"2001-{text}")
+            return text
+    except ValueError:
+        pass
+    raise ValueError(f'{text!r} is not a month and day of every year, such as "07-20"')
+
+
+MonthDay = Annotated[str, AfterValidator(_month_day)]
+Span = tuple[MonthDay, MonthDay]
+
+
+class PlantingSettings(Section):
+    crop: SummerCrop
+    green_up: Span
+    usual_share: float = Field(default=0.5, gt=0, le=1)
+
+
+class CalendarSettings(Section):
+    """A whole calendar, or the parts in which a study differs from its region."""
+
+    start: MonthDay | None = None
+    end: MonthDay | None = None
+    small_grain: Span | None = None
+    separating: Span | None = None
+    second_corn: Span | None = None
+    plantings: tuple[PlantingSettings, ...] | None = Field(default=None, min_length=1)
+
+    @property
+    def is_whole(self) -> bool:
+        return all((self.start, self.end, self.small_grain, self.separating, self.plantings))
+
+    def over(self, region: "CalendarSettings") -> "CalendarSettings":
+        return region.model_copy(update={name: value for name, value in self if value is not None})
+
+    def for_season(self, region: str, season: int) -> Calendar:
+        """The calendar whose harvest falls in the year `season`."""
+        assert self.start and self.end and self.small_grain and self.separating and self.plantings
+
+        def dated(month_day: str) -> date:
+            before_new_year = self.start > self.end and month_day >= self.start  # type: ignore[operator]
+            return date.fromisoformat(f"{season - before_new_year}-{month_day}")
+
+        start, end = dated(self.start), dated(self.end)
+
+        def window(span: Span) -> Window:
+            first, last = map(dated, span)
+            if not start <= first <= last <= end:
+                cause = f"{span[0]} to {span[1]} is not a span within {self.start} to {self.end}"
+                raise InputError("[calendar]", cause, "Correct it, or widen start and end")
+            return Window((first - start).days, (last - start).days)
+
+        return Calendar(
+            region,
+            season,
+            start,
+            end,
+            tuple(Planting(p.crop, window(p.green_up), p.usual_share) for p in self.plantings),
+            window(self.small_grain),
+            window(self.separating),
+            window(self.second_corn) if self.second_corn else None,
+        )
+
+
+class Region(CalendarSettings):
+    bounds: tuple[tuple[float, float, float, float], ...]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if not self.is_whole:
+            raise ValueError("a region needs a whole calendar")
+        return self
+
+    @property
+    def is_southern(self) -> bool:
+        return self.bounds[0][3] < 0
+
+    def holds(self, lon: float, lat: float) -> bool:
+        return any(w <= lon <= e and s <= lat <= n for w, s, e, n in self.bounds)
+
+
+@cache
+def regions() -> dict[str, Region]:
+    text = resources.files("cropshare.configs").joinpath("regions.toml").read_text("utf-8")
+    return {name: Region.model_validate(table) for name, table in tomllib.loads(text).items()}
+
+
+def region_calendar(region: str, season: int) -> Calendar:
+    return regions()[region].for_season(region, season)
+
+
+def choose_region(
+    asked: str | None, own: CalendarSettings, centre: tuple[float, float] | None
+) -> tuple[str, CalendarSettings, str]:
+    """The region's name, its calendar, and a few words on why it was taken."""
+    known = regions()
+    if own.is_whole and asked in (None, CUSTOM_REGION):
+        return CUSTOM_REGION, own, "the study file's calendar"
+    if asked and asked not in known:
+        near = difflib.get_close_matches(asked.lower(), known, n=1)
+        fix = f"Did you mean {near[0]}? " if near else ""
+        fix += f"Choose from {', '.join(sorted(known))}, or give a [calendar] in the study file"
+        raise InputError("region", f"there is no region named {asked!r}", fix)
+
+    holding = [name for name, region in known.items() if centre and region.holds(*centre)]
+    if asked:
+        name, why = asked, "as asked"
+    elif holding:
+        name, why = holding[0], "the data lies in it"
+    else:
+        where = "lies in no known region" if centre else "has no location"
+        name, why = DEFAULT_REGION, f"the default, since the data {where}; set --region if wrong"
+    if centre and known[name].is_southern != (centre[1] < 0):
+        side = "south" if centre[1] < 0 else "north"
+        fitting = holding or [n for n, r in known.items() if r.is_southern == (centre[1] < 0)]
+        raise InputError(
+            "region",
+            f"{name} is in the other hemisphere: the data lies at {abs(centre[1]):.1f} degrees {side}",
+            f"Pass --region {' or '.join(fitting)}, or give a [calendar] in the study file",
+        )
+    return name, own.over(known[name]), why
+
+
+def choose_season(region: str, settings: CalendarSettings, dates: Sequence[date]) -> int:
+    """The season whose biowindows the dates cover best, and the latest of equals."""
+
+    def cover(season: int) -> tuple[int, bool, int]:
+        calendar = settings.for_season(region, season)
+        days = calendar.days(day for day in dates if calendar.start <= day <= calendar.end)
+        windows = sum(bool(window.holds(days).any()) for window in calendar.biowindows.values())
+        return windows, len(days) > 1, season
+
+    return max(range(dates[0].year, dates[-1].year + 2), key=cover)

@@ -1,0 +1,91 @@
+"""A region's crop calendar for one season. Time is days since the season's start."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+SummerCrop = Literal["corn", "soybean", "rice", "cotton", "sorghum", "broadleaf"]
+
+# From half green on the way up to half green on the way down.
+GREEN_DAYS: dict[SummerCrop, float] = {
+    "corn": 95,
+    "soybean": 85,
+    "rice": 100,
+    "cotton": 100,
+    "sorghum": 80,
+    "broadleaf": 95,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    first: float
+    last: float
+
+    @property
+    def middle(self) -> float:
+        return (self.first + self.last) / 2
+
+    def holds(self, days: NDArray[np.float64]) -> NDArray[np.bool_]:
+        return (days >= self.first) & (days <= self.last)
+
+    def shifted(self, days: float) -> "Window":
+        return Window(self.first + days, self.last + days)
+
+
+@dataclass(frozen=True, slots=True)
+class Planting:
+    """One sowing of a summer crop. A crop with two planting windows has two."""
+
+    crop: SummerCrop
+    green_up: Window  # when most fields are half green
+    usual_share: float  # of the region's summer crops: a weak prior, never an answer
+
+
+@dataclass(frozen=True, slots=True)
+class Calendar:
+    region: str
+    season: int
+    start: date
+    end: date
+    plantings: tuple[Planting, ...]
+    small_grain: Window  # when small grains are fully green
+    separating: Window  # when corn and soybean can be told apart
+    second_corn: Window | None = None  # green-up of corn that follows another summer crop
+
+    def days(self, dates: Iterable[date]) -> NDArray[np.float64]:
+        return np.array([(day - self.start).days for day in dates], dtype=np.float64)
+
+    def date_of(self, day: float) -> date:
+        return self.start + timedelta(days=round(day))
+
+    def green_up(self, *crops: SummerCrop) -> float:
+        """The usual day of green-up, for some crops or for all."""
+        chosen = [p for p in self.plantings if p.crop in crops] or self.plantings
+        middles = [p.green_up.middle for p in chosen]
+        return float(np.average(middles, weights=[p.usual_share for p in chosen]))
+
+    @property
+    def biowindows(self) -> dict[str, Window]:
+        """The spans in which each growth stage of the summer crops can be seen."""
+        earliest = min(p.green_up.first for p in self.plantings)
+        usual = self.green_up()
+        return {
+            "bare soil": Window(earliest - 60, usual - 10),
+            "full canopy": Window(usual + 10, usual + 75),
+            "separating": self.separating,
+            "harvest": Window(usual + 90, (self.end - self.start).days),
+        }
+
+    def shifted(self, days: float) -> "Calendar":
+        """The calendar of a summer that runs `days` late."""
+        return replace(
+            self,
+            plantings=tuple(replace(p, green_up=p.green_up.shifted(days)) for p in self.plantings),
+            separating=self.separating.shifted(days),
+            second_corn=self.second_corn and self.second_corn.shifted(days),
+        )

@@ -1,0 +1,10 @@
+"""Stage 6: label the classic profiles, and build the segment's own references from them."""
+
+from cropshare.core import cs1b
+from cropshare.core.labels import Labelling
+from cropshare.core.options import LabelOptions, Method
+from cropshare.core.target import Targets
+
+
+def label(targets: Targets, method: Method, options: LabelOptions) -> Labelling:
+    return cs1b.label(targets, options)

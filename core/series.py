@@ -1,0 +1,64 @@
+"""Small tools for series with gaps."""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+
+@numba.njit(cache=True, nogil=True)
+def _fill_gaps(series: NDArray[np.float32], days: NDArray[np.float64]) -> None:
+    for row in series:
+        before = -1
+        for look in range(len(days)):
+            if np.isnan(row[look]):
+                continue
+            for gap in range(before + 1, look):
+                if before < 0:
+                    row[gap] = row[look]
+                else:
+                    along = (days[gap] - days[before]) / (days[look] - days[before])
+                    row[gap] = row[before] + along * (row[look] - row[before])
+            before = look
+        if before >= 0:
+            row[before + 1 :] = row[before]
+
+
+def fill_gaps(series: NDArray[np.floating], days: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Interpolate (row, date) series in time, level at the ends. A row never seen stays NaN.
+
+    >>> fill_gaps(np.array([[np.nan, 1, np.nan, 4]]), np.array([0.0, 10, 20, 40])).tolist()
+    [[1.0, 1.0, 2.0, 4.0]]
+    """
+    filled = np.array(series, dtype=np.float32, order="C")
+    _fill_gaps(filled, days)
+    return filled
+
+
+def quantile_of_seen(values: NDArray[np.floating], share: float) -> NDArray[np.float32]:
+    """The quantile along the last axis, leaving out NaN: quick, and quiet when all are NaN."""
+    if values.shape[-1] == 0:
+        return np.full(values.shape[:-1], np.nan, dtype=np.float32)
+    ordered = np.sort(values, axis=-1)
+    rank = share * np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
+    below = np.take_along_axis(ordered, np.floor(rank).astype(np.intp), axis=-1)
+    above = np.take_along_axis(ordered, np.ceil(rank).astype(np.intp), axis=-1)
+    return (below + (rank % 1) * (above - below))[..., 0].astype(np.float32)
+
+
+def mean_of_seen(
+    values: NDArray[np.floating], weights: NDArray[np.floating]
+) -> NDArray[np.float32]:
+    """Weighted means over the first axis, leaving out NaN. `weights` is (row,) or (group, row)."""
+    seen = ~np.isnan(values)
+    weights = weights.astype(np.float32)
+    total = np.tensordot(weights, np.where(seen, values, 0).astype(np.float32), axes=1)
+    weight = np.tensordot(weights, seen.astype(np.float32), axes=1)
+    return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight > 0)
+
+
+def spread_sample(inside: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
+    """Up to `most` positions inside the segment, evenly spaced, for segment-wide statistics."""
+    positions = np.flatnonzero(inside)
+    if len(positions) <= most:
+        return positions
+    return positions[np.linspace(0, len(positions) - 1, most).astype(np.intp)]
