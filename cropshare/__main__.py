@@ -1,0 +1,3 @@
+from cropshare.cli import main
+
+main()

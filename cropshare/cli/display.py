@@ -1,0 +1,101 @@
+"""Progress bars, and the closing table of a run."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Self
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from cropshare.flows.watcher import Watcher
+
+if TYPE_CHECKING:
+    from cropshare.flows.study import Finished
+
+_MOST_ROWS = 20
+_MOST_NOTES = 8
+
+
+def plain_console(*, stderr: bool = False) -> Console:
+    """A console that prints users' text as it is, brackets and all."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+class ProgressWatcher(Watcher):
+    def __init__(self) -> None:
+        self._console = plain_console(stderr=True)
+        columns = TextColumn("{task.description}"), BarColumn(), TextColumn("{task.fields[count]}")
+        self._bars = Progress(
+            *columns,
+            TimeElapsedColumn(),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_terminal,
+        )
+        self._bar = self._bars.add_task("Starting", total=None, count="")
+
+    def __enter__(self) -> Self:
+        self._bars.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_terminal:
+            self._bars.stop()
+
+    def notice(self, text: str) -> None:
+        self._console.print(text)
+
+    def activity(self, text: str) -> None:
+        self._bars.update(self._bar, description=text)
+
+    def progress(self, done: int, total: int) -> None:
+        self._bars.update(self._bar, completed=done, total=total, count=f"{done}/{total} segments")
+
+
+def show_finished(finished: "Finished") -> None:
+    console, errors, run = plain_console(), plain_console(stderr=True), finished.run
+    if run.succeeded:
+        console.print(_shares_table(finished), soft_wrap=False)
+    notes = [(s.segment_id, note) for s in run.record.segments for note in s.notices]
+    for segment_id, note in notes[:_MOST_NOTES]:
+        console.print(f"{segment_id}: {note}")
+    if len(notes) > _MOST_NOTES:
+        console.print(f"{len(notes) - _MOST_NOTES} more notes are in the report.")
+
+    states = Counter(stage.state for s in finished.status.segments for stage in s.stages.values())
+    console.print(
+        f"Stages: {states['computed']} computed, {states['cached']} reused from the cache."
+    )
+    for segment in run.failed[:_MOST_NOTES]:
+        errors.print(segment.failure)
+    if run.failed:
+        count = f"{len(run.failed)} of {len(run.record.segments)} segments failed"
+        errors.print(f"{count}. See `cropshare status {run.folder}`.")
+    console.print(f"Report: {run.folder / 'report.html'}")
+
+
+def _shares_table(finished: "Finished") -> Table:
+    run, proportions = finished.run, finished.published.tables.proportions
+    shares = proportions.pivot(index="segment_id", columns="crop", values="share")
+    areas = proportions.groupby("segment_id")["area_ha"].sum(min_count=1)
+    basis = "area" if areas.notna().all() else "rows or pixels"
+    simulated = "Simulated. " * run.study.simulated
+    table = Table(box=box.SIMPLE_HEAD, title_justify="left", title_style="bold")
+    table.title = f"{simulated}Shares of {basis}, {run.record.season}, as of {run.record.as_of}"
+    table.add_column("Segment", overflow="fold")
+    for heading in ("Corn", "Soybean", "Other", "Unresolved", "Unseen"):
+        table.add_column(heading, justify="right")
+
+    rows = list(shares.iterrows())[:_MOST_ROWS]
+    if len(shares) > 1:
+        weights = areas if basis == "area" else areas.isna() * 1.0
+        name = f"{'All' if basis == 'area' else 'Mean of'} {len(shares)}"
+        rows.append((name, shares.mul(weights, axis=0).sum() / weights.sum()))
+    for name, row in rows:
+        corn, soybean, unresolved, unseen = row[["corn", "soybean", "summer_unresolved", "unknown"]]
+        other = max(1 - corn - soybean - unresolved - unseen, 0)
+        table.add_row(name, *(f"{s:.1%}" for s in (corn, soybean, other, unresolved, unseen)))
+    if len(shares) > _MOST_ROWS:
+        table.caption = f"The first {_MOST_ROWS} segments. All are in proportions.csv."
+    return table

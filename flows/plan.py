@@ -1,0 +1,65 @@
+"""Settle what a run will do: its region, season, level and segments."""
+
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from cropshare.configs.regions import choose_region, choose_season
+from cropshare.configs.study import Study
+from cropshare.core.errors import InputError
+from cropshare.tasks.keys import Recipe
+from cropshare.tasks.sources import open_source
+from cropshare.tasks.sources.base import Inventory, Segment
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    study: Study
+    inventory: Inventory
+    recipe: Recipe
+    segments: list[Segment]
+    as_of: date  # the last date that the estimate rests on
+    notices: tuple[str, ...]
+
+
+def plan_run(study: Study, folder: Path) -> Plan:
+    where = str(study.source.path or study.source.catalog)
+    source = open_source(study, folder / "store" / "sources")
+    inventory = source.inventory
+    region, settings, why = choose_region(study.region, study.calendar, inventory.centre)
+    dates = [day for day in inventory.dates if not study.until or day <= study.until]
+    if inventory.dates and not dates:
+        cause = f"its first date, {inventory.dates[0]}, is after {study.until}"
+        raise InputError(where, cause, "Pass a later --until")
+    if study.season is None and not dates:
+        raise InputError(where, "a catalogue needs a season", "Pass --season YEAR")
+    season = study.season or choose_season(region, settings, dates)
+    calendar = settings.for_season(region, season)
+
+    last = min(calendar.end, study.until or calendar.end)
+    segments = source.segments(calendar.start, last) if calendar.start <= last else []
+    used = sorted({day for segment in segments for day in segment.scene_digests})
+    if len(used) < 2:
+        held = f" (its dates run from {dates[0]} to {dates[-1]})" if len(dates) > 1 else ""
+        count = f"a single date, {used[0]}," if used else "no date"
+        raise InputError(
+            where,
+            f"it has {count} in the {season} season of {region}, {calendar.start} to {last}{held}",
+            "Crops are told apart by their course through a season: add dates from planting to "
+            "harvest, or check --season, --region and --until",
+        )
+
+    notices = [
+        f"Region {region} ({why}).",
+        f"Season {season}: {len(used)} dates, {used[0]} to {used[-1]}.",
+    ]
+    if left_out := len(set(dates) - set(used)):
+        notices[-1] += f" {left_out} others are not used" + (
+            "." if study.season else "; pass --season for another year."
+        )
+    for day in sorted(
+        {*study.screen.keep_dates, *study.screen.drop_dates} - set(inventory.dates or used)
+    ):
+        notices.append(f"[screen] names {day}, which is not a date of the source.")
+    recipe = Recipe(calendar, study.level or inventory.level, study.stage_options, study.simulated)
+    return Plan(study, inventory, recipe, segments, used[-1], (*notices, *source.inventory.notices))

@@ -1,0 +1,19 @@
+"""Colours for the classes, from Okabe and Ito's set, which colour-blind readers can tell apart."""
+
+from cropshare.core.crops import Crop
+
+COLOURS = {
+    Crop.CORN: "#e69f00",
+    Crop.SOYBEAN: "#0072b2",
+    Crop.OTHER_SUMMER: "#cc79a7",
+    Crop.SUMMER_UNRESOLVED: "#f0e442",
+    Crop.SMALL_GRAIN: "#8c510a",
+    Crop.PERMANENT_VEGETATION: "#8fd3bf",
+    Crop.NON_VEGETATED: "#4d4d4d",
+    Crop.UNKNOWN: "#e6e6e6",
+}
+
+
+def rgb(crop: Crop) -> tuple[int, int, int]:
+    red, green, blue = bytes.fromhex(COLOURS[crop][1:])
+    return red, green, blue
