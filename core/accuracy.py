@@ -152,6 +152,13 @@ def is_known(truth: NDArray[np.integer]) -> NDArray[np.bool_]:
     return (truth != Crop.UNKNOWN) & (truth != Crop.SUMMER_UNRESOLVED)
 
 
+def interior_pixels(targets: NDArray[np.integer]) -> NDArray[np.bool_]:
+    """Pixels of a map of targets that touch no other target along a side."""
+    around = np.pad(targets, 1, mode="edge")
+    sides = around[:-2, 1:-1], around[2:, 1:-1], around[1:-1, :-2], around[1:-1, 2:]
+    return np.all([side == targets for side in sides], axis=0)
+
+
 def target_agreement(
     targets: NDArray[np.integer],
     interior: NDArray[np.bool_],

@@ -28,7 +28,9 @@ from cropshare.tasks.survey.crop_names import cdl_codes_among, class_of, look_li
 _RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA"}
 _ID_COLUMNS = ("id", "field_id", "sample_id", "point_id", "parcel_id")
 _CROP_COLUMNS = ("crop", "crop_name", "crop_type", "cdl", "cdl_code", "crop_code", "label", "class")
-_MAP_THE_CODES = 'Say what each means under [truth.codes] in the study file, as in "S" = "soybean"'
+_MAP_THE_CODES = (
+    'Map each under [truth.codes], as in "S" = "soybean", and pass that file as --study'
+)
 _WINDOW_PIXELS = 1024
 
 
@@ -127,7 +129,7 @@ class _TableTruth(Truth):
     def _text(self, setting: str, usual: tuple[str, ...]) -> pd.Series:
         """The column that the settings name, else the usual one, else the only likely one."""
         chosen = getattr(self.settings, setting)
-        fix = f"Name the right column with `{setting}` under [truth] in the study file"
+        fix = f"Name the right column with `{setting}` under [truth], and pass --study"
         column = require_column(self._table, *([chosen] if chosen else usual), fix=fix)
         if not chosen and not find_column(self._table, usual[0]):
             likely = [found for name in usual if (found := find_column(self._table, name))]

@@ -1,0 +1,158 @@
+"""`cropshare evaluate`: a finished run against truth."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+_MOST_SEGMENTS_SHOWN = 12
+
+
+def evaluate(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")],
+    truth: Annotated[
+        Path,
+        typer.Option(
+            metavar="FILE",
+            help="A table id,crop; polygons with crop; or a raster of Cropland Data Layer codes.",
+        ),
+    ],
+    study: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="A study file whose truth mappings replace the run's."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the scores as JSON.")] = False,
+) -> None:
+    """Score a run's shares and labels against truth."""
+    from cropshare.flows.evaluate import evaluate_run
+
+    scores = evaluate_run(folder, truth, study)
+    if as_json:
+        typer.echo(json.dumps(scores, indent=2, allow_nan=False))
+        return
+    console = Console(highlight=False)
+    for part in _page(scores):
+        console.print(part, soft_wrap=isinstance(part, Text) or None)
+        console.print()
+
+
+def _page(scores: dict[str, Any]) -> Iterator[Text | Table]:
+    if scores["simulated"]:
+        warning = "Simulated data: these scores say nothing of accuracy on real fields."
+        yield Text(warning, style="bold yellow")
+    yield Text(_land_sentence(scores["land"], scores["basis"]))
+    yield _shares_table(scores["shares"])
+    if 1 < len(scores["segments"]) <= _MOST_SEGMENTS_SHOWN:
+        yield _segments_table(scores["segments"])
+    unit = "hectares" if scores["basis"] == "area" else "samples"
+    yield _matrix_table(scores["labels"], unit)
+    yield _classes_table("Labels", scores["labels"])
+    if scores["all_classes"]:
+        yield _classes_table("Labels in every class", scores["all_classes"])
+    yield _table(
+        "Labelling steps (%)",
+        ["Step", "Coverage", "Cumulative", "Accuracy"],
+        _percent_rows(scores["steps"], ["coverage", "cumulative_coverage", "accuracy"]),
+    )
+    if scores["target_purity"]:
+        yield _table(
+            "Target purity (%)",
+            ["Truly mostly", "Whole", "Interior", "Border"],
+            _percent_rows(scores["target_purity"], ["whole", "interior", "border"]),
+        )
+    yield Text("\n".join(map(_printable, ["n/a marks an undefined score.", *scores["notices"]])))
+
+
+def _land_sentence(land: dict[str, Any], basis: str) -> str:
+    def amount(name: str) -> str:
+        area = f" ({land[f'{name}_ha']:,.0f} ha)" if basis == "area" else ""
+        return f"{land[f'{name}_samples']:,}{area}"
+
+    return (
+        f"Samples scored: {amount('scored')}. Left out, with unknown truth: {amount('left_out')}.\n"
+        f"The run left {land['unresolved_share']:.1%} of the scored land unresolved or unseen."
+    )
+
+
+def _shares_table(shares: dict[str, Any]) -> Table:
+    rows = [
+        [
+            name,
+            _percent(errors["mean_truth"]),
+            _percent(errors["bias"], "+.2f"),
+            _percent(errors["sd"], ".2f"),
+            _percent(errors["mean_absolute_error"], ".2f"),
+            _percent(errors["relative_bias"], "+.1f"),
+            str(errors["n"]),
+        ]
+        for name, errors in shares.items()
+    ]
+    headers = ["Crop", "Mean truth", "Bias", "SD", "MAE", "Bias/truth %", "Segments"]
+    return _table("Shares (percentage points)", headers, rows)
+
+
+def _segments_table(segments: list[dict[str, Any]]) -> Table:
+    crops = list(segments[0]["estimated"])
+    rows = [
+        [
+            segment["segment_id"],
+            *(
+                f"{_percent(segment['estimated'][c])} / {_percent(segment['true'][c])}"
+                for c in crops
+            ),
+        ]
+        for segment in segments
+    ]
+    return _table("Estimated / true shares (%)", ["Segment", *crops], rows)
+
+
+def _matrix_table(labels: dict[str, Any], unit: str) -> Table:
+    # The last class, unresolved, is never true, so its column is always empty.
+    rows = [
+        [name, *(f"{cell:,.1f}" if unit == "hectares" else f"{cell:,.0f}" for cell in cells[:-1])]
+        for name, cells in zip(labels["classes"], labels["error_matrix"], strict=True)
+    ]
+    headers = ["Mapped as", *(f"Truly {name}" for name in labels["classes"][:-1])]
+    return _table(f"Error matrix ({unit})", headers, rows)
+
+
+def _classes_table(title: str, labels: dict[str, Any]) -> Table:
+    rows = _percent_rows(labels["by_class"], ["precision", "recall", "f1"])
+    table = _table(f"{title} (%)", ["Class", "Precision", "Recall", "F1"], rows)
+    kappa = "n/a" if labels["kappa"] is None else f"{labels['kappa']:.3f}"
+    table.caption = f"Overall {_percent(labels['overall_accuracy'])}%, kappa {kappa}"
+    return table
+
+
+def _percent_rows(scores: dict[str, Any], columns: Sequence[str]) -> list[list[str]]:
+    return [[name, *(_percent(row[column]) for column in columns)] for name, row in scores.items()]
+
+
+def _percent(value: float | None, spec: str = ".1f") -> str:
+    return "n/a" if value is None else format(100 * value, spec)
+
+
+def _printable(text: str) -> str:
+    """Users' ids may hold terminal codes, which must not reach the terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
+def _table(title: str, headers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(
+        title=title,
+        title_justify="left",
+        caption_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+    )
+    for position, header in enumerate(headers):
+        table.add_column(header, justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_printable(cell)) for cell in row))
+    return table
