@@ -138,7 +138,7 @@ def choose_region(
         fitting = holding or [n for n, r in known.items() if r.is_southern == (centre[1] < 0)]
         raise InputError(
             "region",
-            f"{name} is in the other hemisphere: the data lies at {abs(centre[1]):.1f} degrees {side}",
+            f"{name} is in the other hemisphere: the data is {abs(centre[1]):.1f} degrees {side}",
             f"Pass --region {' or '.join(fitting)}, or give a [calendar] in the study file",
         )
     return name, own.over(known[name]), why

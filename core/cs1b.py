@@ -22,7 +22,7 @@ from cropshare.core.options import LabelOptions
 from cropshare.core.series import fill_gaps
 from cropshare.core.target import Targets
 
-# Peak greenness above the soil line: a closed canopy, and the span in which corn gives way to soybean.
+# Peak greenness above the soil line: a closed canopy, and where corn gives way to soybean.
 _CLOSED_CANOPY = 0.16
 _CORN_SOYBEAN_DIVIDE = (0.25, 0.33)
 # Half the width of the band of mixed labels about each line, in the line's own units.

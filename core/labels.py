@@ -78,7 +78,7 @@ def primary_targets(targets: Targets) -> NDArray[np.bool_]:
 
 def unseen_in_separating_window(targets: Targets) -> NDArray[np.bool_]:
     looks = targets.calendar.separating.holds(targets.days)
-    return np.isnan(targets.greenness[:, looks]).all(axis=1)
+    return np.asarray(np.isnan(targets.greenness[:, looks]).all(axis=1))
 
 
 def separating_window_notice(targets: Targets, share: float) -> str:

@@ -35,7 +35,7 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
     layout = observations.layout
     quality = np.where(layout.inside, observations.quality[look], np.uint8(Quality.MISSING))
     clear = quality == Quality.CLEAR
-    looks = max(np.count_nonzero(clear), 1)
+    looks = max(int(np.count_nonzero(clear)), 1)
     negative = clear & ((bands["red"] < -0.01) | (bands["nir"] < -0.01))
     # Lakes often come out of atmospheric correction a little below zero.
     negative &= (bands["nir"] > 0.05) | (bands["nir"] < -0.04)

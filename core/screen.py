@@ -64,7 +64,7 @@ def screen(
     flag_spikes(aligned, days, quality, TOA_YELLOWNESS * (observations.level == "toa"))
 
     clear = quality == Quality.CLEAR
-    samples = max(np.count_nonzero(layout.inside), 1)
+    samples = max(int(np.count_nonzero(layout.inside)), 1)
     clear_shares = [np.count_nonzero(row) / samples for row in clear]
     verdicts = [
         _verdict(day, quality[look], shifts[look], options)
@@ -167,5 +167,5 @@ def _observed_delay(
         return 0.0
     # An early median may only mean much corn, and a late one much soybean.
     usual = sorted([calendar.green_up("corn"), calendar.green_up("soybean")])
-    delay = np.median(green_ups) - np.clip(np.median(green_ups), *usual)
+    delay = np.median(green_ups) - np.clip(np.median(green_ups), usual[0], usual[1])
     return float(np.clip(delay, -MAX_CALENDAR_SHIFT_DAYS, MAX_CALENDAR_SHIFT_DAYS).round())

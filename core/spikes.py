@@ -103,12 +103,13 @@ def _flag_dips_and_flashes(
                 span = later[2, at] - previous[2, at]
                 low_nir = min(previous[1, at], later[1, at])
                 high_red = max(previous[0, at], later[0, at])
-                if span <= 80 and low_nir > 0.12 and nirs[at] < 0.68 * low_nir:
-                    if reds[at] < 0.9 * high_red + 0.005:
-                        flags[at] = _SHADOW
-                        continue
-                elif span <= 50 and reds[at] > high_red + 0.08 and nirs[at] > low_nir + 0.02:
-                    if high_red < 0.1:  # bare soil brightens this much by drying alone
-                        flags[at] = _CLOUD
-                        continue
+                darker = nirs[at] < 0.68 * low_nir and reds[at] < 0.9 * high_red + 0.005
+                if span <= 80 and low_nir > 0.12 and darker:
+                    flags[at] = _SHADOW
+                    continue
+                brighter = reds[at] > high_red + 0.08 and nirs[at] > low_nir + 0.02
+                # Only over leaves: bare soil brightens this much by drying alone.
+                if span <= 50 and high_red < 0.1 and brighter:
+                    flags[at] = _CLOUD
+                    continue
                 previous[0, at], previous[1, at], previous[2, at] = reds[at], nirs[at], days[look]

@@ -58,6 +58,10 @@ def expected_patterns(
         (_PERMANENT, Window(usual - 40, usual + 105).holds(days).astype(np.int8)),
         (_BARE, -np.ones(len(days), dtype=np.int8)),
     ]
+    # Green before any summer crop is up, or after all are down, rules one out.
+    earliest = min(planting.green_up.first for planting in calendar.plantings)
+    off_season = (days < earliest - 25) | (days > usual + 115)
+    patterns.append((_UNSEEN, -off_season.astype(np.int8)))
     for delay in (0, 30):  # winter grains, then spring grains
         ripe = Window(grain.last + delay + 35, grain.last + delay + 85)
         patterns.append((_GRAIN, pattern(grain.shifted(delay), ripe)))
@@ -99,7 +103,7 @@ def _match(
                 row[at] = np.int8(above > margin) - np.int8(above <= margin)
                 seen[at] += row[at] != 0
                 green[at] += row[at] > 0
-        fewest = np.full((4, chunk), looks + 1, dtype=np.int16)
+        fewest = np.full((5, chunk), looks + 1, dtype=np.int16)
         for index in range(len(patterns)):
             misses[:] = 0
             for look in range(looks):
@@ -120,8 +124,8 @@ def _choose(misses: NDArray[np.int16], seen: int, green: int) -> int:
     if seen < 2:
         return _UNSEEN
     if misses[_SUMMER] == least and misses[_PERMANENT] == least and green == seen:
-        # Green whenever seen, but never seen when a crop would be bare: it could be either.
-        return _UNSEEN
+        # Green whenever seen: it could be either, unless it was seen out of season.
+        return _PERMANENT if misses[_UNSEEN] else _UNSEEN
     if misses[_PERMANENT] == least and green and (least or misses[_SUMMER]):
         return _PERMANENT
     if misses[_GRAIN] == least and green and misses[_SUMMER] > least:

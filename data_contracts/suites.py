@@ -40,17 +40,47 @@ _MORE_DATES = "Add clear dates, or run again later in the season"
 
 @_contract(
     "screen",
-    Rule("date order", "days_on", 1, None, "{subject} is {value:.0f} days after the scene before it",
-         "Give each scene its own date"),
-    Rule("reflectance floor", "negative", None, 0.1, "{subject} has {value:.0%} negative reflectance",
-         "An offset may have been applied twice. Set offset = 0 under [source] in the study file"),
-    Rule("reflectance ceiling", "overbright", None, 0.05,
-         "{subject} has {value:.0%} of its reflectance above 1.6", _RESCALE),
-    Rule("reflectance scale", "blank", None, 0.5,
-         "{subject} has {value:.0%} of its reflectance at zero", _RESCALE),
-    Rule("band order", "inverted", None, 0.15, "{subject} is {value:.0%} far redder than infrared",
-         "Red and NIR may be swapped. Set bands under [source] in the study file"),
-)  # fmt: skip
+    Rule(
+        "date order",
+        "days_on",
+        1,
+        None,
+        "{subject} is {value:.0f} days after the scene before it",
+        "Give each scene its own date",
+    ),
+    Rule(
+        "reflectance floor",
+        "negative",
+        None,
+        0.1,
+        "{subject} has {value:.0%} negative reflectance",
+        "An offset may have been applied twice. Set offset = 0 under [source] in the study file",
+    ),
+    Rule(
+        "reflectance ceiling",
+        "overbright",
+        None,
+        0.05,
+        "{subject} has {value:.0%} of its reflectance above 1.6",
+        _RESCALE,
+    ),
+    Rule(
+        "reflectance scale",
+        "blank",
+        None,
+        0.5,
+        "{subject} has {value:.0%} of its reflectance at zero",
+        _RESCALE,
+    ),
+    Rule(
+        "band order",
+        "inverted",
+        None,
+        0.15,
+        "{subject} is {value:.0%} far redder than infrared",
+        "Red and NIR may be swapped. Set bands under [source] in the study file",
+    ),
+)
 def source(scenes: Sequence[Scene], checks: Sequence[SceneCheck], dropped: Sequence[date]) -> Rows:
     gaps = np.diff([scene.date.toordinal() for scene in scenes], prepend=np.nan)
     return [
@@ -69,11 +99,25 @@ def source(scenes: Sequence[Scene], checks: Sequence[SceneCheck], dropped: Seque
 
 @_contract(
     "screen",
-    Rule("usable dates", "dropped", None, 0, "{value:.0f} of {subject} dropped",
-         "To keep one, list it in keep_dates under [screen]", DROPS),
-    Rule("biowindow coverage", "coverage", 0.95, None,
-         "{value:.0%} of the segment was seen in the {subject} window", _MORE_DATES, DEGRADES),
-)  # fmt: skip
+    Rule(
+        "usable dates",
+        "dropped",
+        None,
+        0,
+        "{value:.0f} of {subject} dropped",
+        "To keep one, list it in keep_dates under [screen]",
+        DROPS,
+    ),
+    Rule(
+        "biowindow coverage",
+        "coverage",
+        0.95,
+        None,
+        "{value:.0%} of the segment was seen in the {subject} window",
+        _MORE_DATES,
+        DEGRADES,
+    ),
+)
 def screened(screening: Screening) -> Rows:
     dropped = sum(not decision.kept for decision in screening.decisions)
     return [
@@ -84,10 +128,16 @@ def screened(screening: Screening) -> Rows:
 
 @_contract(
     "normalize",
-    Rule("haze bounds", "haze", 0, 0.2, "Haze adds up to {value:.3f} to blue in {subject}",
-         "That is too thick to correct. List the date in drop_dates under [screen], or check "
-         "the scale and offset under [source]"),
-)  # fmt: skip
+    Rule(
+        "haze bounds",
+        "haze",
+        0,
+        0.2,
+        "Haze adds up to {value:.3f} to blue in {subject}",
+        "That is too thick to correct. List the date in drop_dates under [screen], or check "
+        "the scale and offset under [source]",
+    ),
+)
 def normalized(normalization: Normalization, screening: Screening) -> Rows:
     return [
         {"subject": decision.scene.name, "haze": haze.max() if haze.min() >= 0 else haze.min()}
@@ -97,11 +147,23 @@ def normalized(normalization: Normalization, screening: Screening) -> Rows:
 
 @_contract(
     "transform",
-    Rule("orthonormal axes", "skew", None, 0.02, "The axes of {subject} are {value:.4f} off square",
-         REPORT_IT),
-    Rule("greenness contrast", "contrast", 0.15, None,
-         "Leaves are {value:.2f} greener than soil in {subject}", REPORT_IT),
-)  # fmt: skip
+    Rule(
+        "orthonormal axes",
+        "skew",
+        None,
+        0.02,
+        "The axes of {subject} are {value:.4f} off square",
+        REPORT_IT,
+    ),
+    Rule(
+        "greenness contrast",
+        "contrast",
+        0.15,
+        None,
+        "Leaves are {value:.2f} greener than soil in {subject}",
+        REPORT_IT,
+    ),
+)
 def transformed(cap: TasseledCap) -> Rows:
     skew = np.abs(cap.axes @ cap.axes.T - np.eye(len(cap.axes))).max()
     contrast = (cap.of_spectrum(CANOPY) - cap.of_spectrum(SOIL))[GREENNESS]
@@ -111,9 +173,16 @@ def transformed(cap: TasseledCap) -> Rows:
 @_contract(
     "stratify",
     Rule("known strata", "strays", None, 0, "{value:.0f} samples are in no stratum", REPORT_IT),
-    Rule("land seen", "unseen", None, 0.05, "{value:.0%} of the segment was seen too seldom to stratify",
-         _MORE_DATES, DEGRADES),
-)  # fmt: skip
+    Rule(
+        "land seen",
+        "unseen",
+        None,
+        0.05,
+        "{value:.0%} of the segment was seen too seldom to stratify",
+        _MORE_DATES,
+        DEGRADES,
+    ),
+)
 def stratified(strata: Strata, screening: Screening) -> Rows:
     inside = strata.stratum[screening.layout.inside]
     strays, unseen = (
@@ -125,9 +194,15 @@ def stratified(strata: Strata, screening: Screening) -> Rows:
 
 @_contract(
     "target",
-    Rule("one target a pixel", "strays", None, 0,
-         "{value:.0f} samples are missing from their target, or counted twice", REPORT_IT),
-)  # fmt: skip
+    Rule(
+        "one target a pixel",
+        "strays",
+        None,
+        0,
+        "{value:.0f} samples are missing from their target, or counted twice",
+        REPORT_IT,
+    ),
+)
 def targeted(targets: Targets, screening: Screening) -> Rows:
     placed = (targets.index >= 0) & (targets.index < len(targets.size))
     counted = np.bincount(targets.index[placed], minlength=len(targets.size))
@@ -137,10 +212,15 @@ def targeted(targets: Targets, screening: Screening) -> Rows:
 
 @_contract(
     "label",
-    Rule("reference purity", "purity", 0.5, None,
-         "{value:.0%} of the {subject} references have a crop's pattern of green",
-         "The calendar may not fit this place. Check --region, or set [calendar] in the study file"),
-)  # fmt: skip
+    Rule(
+        "reference purity",
+        "purity",
+        0.5,
+        None,
+        "{value:.0%} of the {subject} references have a crop's pattern of green",
+        "The calendar may not fit this place. Check --region, or set [calendar] in the study file",
+    ),
+)
 def labelled(labelling: Labelling, targets: Targets) -> Rows:
     never_a_crop = np.isin(targets.stratum, [Stratum.PERMANENT_VEGETATION, Stratum.NON_VEGETATED])
     return [
@@ -152,9 +232,15 @@ def labelled(labelling: Labelling, targets: Targets) -> Rows:
 
 @_contract(
     "classify",
-    Rule("whole labels", "misfit", None, 1e-4, "A target's fractions are {value:.4f} off a whole",
-         REPORT_IT),
-)  # fmt: skip
+    Rule(
+        "whole labels",
+        "misfit",
+        None,
+        1e-4,
+        "A target's fractions are {value:.4f} off a whole",
+        REPORT_IT,
+    ),
+)
 def classified(classification: Classification) -> Rows:
     fractions = classification.fractions
     misfit = np.maximum(np.abs(fractions.sum(axis=1) - 1).max(), -fractions.min())
@@ -163,10 +249,19 @@ def classified(classification: Classification) -> Rows:
 
 @_contract(
     "enumerate",
-    Rule("shares sum to 1", "total", 1 - 1e-6, 1 + 1e-6, "The shares sum to {value:.6f}", REPORT_IT),
-    Rule("land resolved", "open", None, 0.05, "{value:.0%} of the segment is unresolved or unseen",
-         _MORE_DATES, DEGRADES),
-)  # fmt: skip
+    Rule(
+        "shares sum to 1", "total", 1 - 1e-6, 1 + 1e-6, "The shares sum to {value:.6f}", REPORT_IT
+    ),
+    Rule(
+        "land resolved",
+        "open",
+        None,
+        0.05,
+        "{value:.0%} of the segment is unresolved or unseen",
+        _MORE_DATES,
+        DEGRADES,
+    ),
+)
 def enumerated(enumeration: Enumeration) -> Rows:
     shares = enumeration.shares
     open_share = shares[Crop.SUMMER_UNRESOLVED] + shares[Crop.UNKNOWN]
@@ -174,5 +269,13 @@ def enumerated(enumeration: Enumeration) -> Rows:
 
 
 CONTRACTS = (
-    source, screened, normalized, transformed, stratified, targeted, labelled, classified, enumerated
-)  # fmt: skip
+    source,
+    screened,
+    normalized,
+    transformed,
+    stratified,
+    targeted,
+    labelled,
+    classified,
+    enumerated,
+)
