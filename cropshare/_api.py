@@ -1,4 +1,4 @@
-"""`cropshare.estimate`. It imports the pipeline when called, so that `import cropshare` is quick."""
+"""`cropshare.estimate`. It imports the pipeline when called, so `import cropshare` is quick."""
 
 import tempfile
 import warnings

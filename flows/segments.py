@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def run_flow(coordinator: "Coordinator", name: str, workers: int) -> None:
-    @flow(name="cropshare", flow_run_name=name, task_runner=ThreadPoolTaskRunner(workers))  # type: ignore[arg-type]
+    @flow(name="cropshare", flow_run_name=name, task_runner=ThreadPoolTaskRunner(workers))
     def study() -> None:
         for jobs in coordinator.rounds():
             for future in as_completed([run_segment.submit(job) for job in jobs]):

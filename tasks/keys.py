@@ -1,4 +1,4 @@
-"""Keys: digests of a result's inputs, of the settings that it reads, and of the code that it runs."""
+"""Keys: digests of a result's inputs, the settings that it reads, and the code that it runs."""
 
 import inspect
 import re
