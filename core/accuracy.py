@@ -117,7 +117,7 @@ class Tally:
 
     def shares(self, crops: Sequence[Crop]) -> tuple[float, float]:
         """The estimated and the true share of some crops. NaN where the truth does not tell."""
-        estimated = float(ratio(self.estimated[list(crops)].sum(), self.weight))
+        estimated = float(ratio(self.estimated[list(crops)].sum(), self.weight).clip(max=1))
         if self.true[OTHER] and not set(crops) <= {Crop.CORN, Crop.SOYBEAN}:
             return estimated, np.nan
         return estimated, float(ratio(self.true[list(crops)].sum(), self.weight))
