@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from cropshare.cli import evaluate, runs, status
+from cropshare.cli import evaluate, methods, runs, status
 from cropshare.core.errors import InputError
 
 app = typer.Typer(
@@ -16,7 +16,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (runs.run, status.status, evaluate.evaluate):
+for command in (
+    runs.run,
+    status.status,
+    evaluate.evaluate,
+    methods.cluster,
+    methods.classify,
+    methods.compare,
+):
     app.command()(command)
 
 
@@ -52,9 +59,8 @@ def main() -> None:
         _stop(str(error))
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        _stop(
-            f"{where}{error.strerror or error}. Put that right and run again; finished work is kept."
-        )
+        fix = "Put that right and run again; finished work is kept"
+        _stop(f"{where}{error.strerror or error}. {fix}.")
 
 
 def _stop(message: str) -> None:
