@@ -22,16 +22,16 @@ _THRESHOLD_IN_GAPS = 1.5
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, inline="always")
-def _squared_distance(a: Samples, i: int, b: Samples, j: int, l1: bool) -> np.float32:
+def _squared_distance(a: Samples, i: int, b: Samples, j: int, l1: bool) -> float:
     total = np.float32(0)
     if l1:
         for f in range(a.shape[1]):
             total += abs(a[i, f] - b[j, f])
-        return total * total
+        return float(total * total)
     for f in range(a.shape[1]):
         step = a[i, f] - b[j, f]
         total += step * step
-    return total
+    return float(total)
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
@@ -58,7 +58,7 @@ def _chain(
         while end < count and follows[end]:
             computed += 1
             share = np.float32(1 / (end - start + 1))
-            scatter += (1 - share) * _squared_distance(samples, end, strip, 0, l1)
+            scatter += float(1 - share) * _squared_distance(samples, end, strip, 0, l1)
             if scatter > most_scatter:
                 break
             for f in range(features):

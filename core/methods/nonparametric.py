@@ -51,4 +51,5 @@ class HistogramBayes(ClassifierMixin, BaseEstimator):
         for cut in self.cuts_:
             levels[: len(values)] += (values > cut[:, None]).view(np.uint8)
         pairs = np.arange(len(levels) // 2)[:, None]
-        return (pairs * self.levels + levels[::2]) * self.levels + levels[1::2]
+        rows = (pairs * self.levels + levels[::2]) * self.levels + levels[1::2]
+        return rows.astype(np.intp, copy=False)

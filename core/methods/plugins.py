@@ -5,25 +5,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from cropshare.core.methods.catalogue import make_classifier
 from cropshare.core.methods.chain import ChainClustering
-from cropshare.core.methods.classifiers import (
-    DistanceAndAngle,
-    MaximumLikelihood,
-    MinimumDistance,
-    SpectralAngle,
-)
-from cropshare.core.methods.growth_stage import GrowthStageClassifier
 from cropshare.core.methods.kmeans import nearest_centre
 from cropshare.core.methods.regions import find_regions, grow
 from cropshare.core.methods.samples import Labels, Samples, as_samples
 from cropshare.core.methods.sequential import CompositeClustering
-
-FIXED_DATE_RULES = {
-    "mlh": MaximumLikelihood,
-    "med": MinimumDistance,
-    "sd": SpectralAngle,
-    "med-sd": DistanceAndAngle,
-}
 
 
 def make_targets(
@@ -65,7 +52,7 @@ def classify_targets(
     if not known.any():
         return np.full(len(series), -1, dtype=np.intp)
     samples = series.reshape(len(series), -1)
-    model = GrowthStageClassifier(days) if name == "growth-stage" else FIXED_DATE_RULES[name]()
+    model = make_classifier(name, days)
     return model.fit(samples[known], classic[known]).predict(samples).astype(np.intp)
 
 

@@ -32,7 +32,7 @@ def checked_training(estimator: Any, X: ArrayLike, y: ArrayLike) -> tuple[Sample
 
 
 def as_samples(values: ArrayLike) -> Samples:
-    return np.require(values, np.float32, "CW")
+    return np.require(values, np.float32, ["C", "W"])
 
 
 def checked_mask(mask: ArrayLike, samples: Samples) -> NDArray[np.bool_]:
@@ -66,7 +66,7 @@ def group_means(
     >>> means.tolist(), sizes.tolist()
     ([[2.0]], [2])
     """
-    values, members = as_samples(samples), np.require(groups, np.intp, "CW")
+    values, members = as_samples(samples), np.require(groups, np.intp, ["C", "W"])
     if len(values) != len(members):
         raise ValueError(f"There are {len(values)} samples but {len(members)} group numbers.")
     sizes = np.bincount(members[members >= 0], minlength=count)

@@ -22,12 +22,12 @@ _SPREAD_IN_GAPS = 0.6
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, inline="always")
-def _squared_distance(a: Samples, i: int, b: Samples, j: int) -> np.float32:
+def _squared_distance(a: Samples, i: int, b: Samples, j: int) -> float:
     total = np.float32(0)
     for f in range(a.shape[1]):
         step = a[i, f] - b[j, f]
         total += step * step
-    return total
+    return float(total)
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")

@@ -4,18 +4,15 @@ import sys
 import pytest
 from sklearn.utils.estimator_checks import check_estimator
 
+from cropshare.core.methods.catalogue import CLASSIFIERS
 from cropshare.core.methods.chain import ChainClustering
 from cropshare.core.methods.growth_stage import GrowthStageClassifier
 from cropshare.core.methods.kmeans import GeneralizedKMeans
-from cropshare.core.methods.nonparametric import HistogramBayes
-from cropshare.core.methods.plugins import FIXED_DATE_RULES
 from cropshare.core.methods.sequential import CompositeClustering, SequentialClustering
 from cropshare.core.methods.spatial import SpatialClustering
 
 ESTIMATORS = [
-    *(rule() for rule in FIXED_DATE_RULES.values()),
-    HistogramBayes(),
-    GrowthStageClassifier(),
+    *(rule() for rule in CLASSIFIERS.values()),
     GrowthStageClassifier(rule="table"),
     ChainClustering(),
     SequentialClustering(hold=2),  # the checks shuffle 50 points: six alike never come in a row

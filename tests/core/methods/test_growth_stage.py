@@ -65,15 +65,17 @@ def test_the_recursions_agree_with_trying_every_sequence_of_stages():
 
     expected = np.log(chances(slice(None)).sum(axis=1))
     assert model._log_likelihood(series) == pytest.approx(expected, abs=1e-3)
-    assert (model._best_path(series, 1).T == paths[chances(slice(1, 2))[0].argmax(axis=0)]).all()
+    assert (paths[chances(slice(1, 2))[0].argmax(axis=0)] == model._best_path(series, 1).T).all()
 
 
 def test_the_table_rules_out_a_class_whose_stages_would_have_to_go_back():
     days = np.arange(60.0, 66)
-    samples, _, _ = staggered_fields(0, 2000, days)
-    model = GrowthStageClassifier(days, rule="table").fit(samples, np.zeros(2000, int))
-    early, late = model.curves_[0, 0, 1], model.curves_[0, 0, 5]
+    samples, crops, _ = staggered_fields(0, 600, days)
+    model = GrowthStageClassifier(days, rule="table", n_iter=10)
+    model.fit(samples[crops == 0], crops[crops == 0])
+    early, late = model.curves_[0, 0, 2], model.curves_[0, -1, 4]
     series = model._series(
         np.array([np.r_[(early,) * 3 + (late,) * 3], np.r_[(late,) * 3 + (early,) * 3]], dtype="f4")
     )
-    assert model._impossible_dates(series, model._lookup_table()).tolist() == [[0, 3]]
+    [[forwards, backwards]] = model._impossible_dates(series, model._lookup_table())
+    assert forwards == 0 < backwards

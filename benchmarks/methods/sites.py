@@ -1,0 +1,78 @@
+"""The labelled real data sets, read by the commands' own readers."""
+
+import sys
+import warnings
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import rasterio
+
+from cropshare.flows.methods import Job, start
+from cropshare.tasks.methods.features import Features
+from cropshare.tasks.methods.ground import Ground, read_ground
+from cropshare.tasks.methods.plain_images import opened_raster
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    name: str
+    features: Features
+    ground: Ground
+
+
+def north_dakota(data: Path, out: Path) -> tuple[Path, Path]:
+    """Join the nine tiles into one six-band image and one raster of truth."""
+
+    def joined(pattern: str) -> np.ndarray:
+        def tile(row: int, column: int) -> np.ndarray:
+            with opened_raster(next(data.glob(pattern.format(row, column)))) as raster:
+                return raster.read(1)
+
+        return np.block([[tile(row, col) for col in (23, 24, 25)] for row in (33, 34, 35)])
+
+    image = np.array([joined(f"input_32bit/*_{{}}_{{}}_{band}.tif") for band in range(2, 8)])
+    paths = out / "north-dakota.tif", out / "north-dakota-cdl.tif"
+    for path, layers in zip(paths, (image, joined("target/*_{}_{}*.tif")[None]), strict=True):
+        count, height, width = layers.shape
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path, "w", "GTiff", width, height, count, dtype="int32") as raster:
+                raster.write(layers)
+    return paths
+
+
+def jobs(data: Path, out: Path) -> dict[str, Job]:
+    """How to read each set that is present. Each table holds its own labels."""
+
+    def table(path: str, column: str, features: str = "", **more: object) -> Job:
+        job = Job(data / path, out / "unused", data / path, features.split(), label_column=column)
+        return replace(job, legend="own", **more)
+
+    found = {
+        "Indian Pines": table("indian-pines/pixels_6band.csv", "label", unlabelled=["0"]),
+        "Statlog": table("statlog-landsat/satellite.csv", "classes"),
+        "Arkansas": table(
+            "arkansas-south-2021/series.csv.gz", "crop_label", "B0[2348]_* B11_* B12_*"
+        ),
+        "Argentina": table("argentina-2019-20/series_toa.csv", "Cultivo", "B*_*", unlabelled=["X"]),
+    }
+    if (tiles := data / "north-dakota-landsat-2015").is_dir():
+        image, truth = north_dakota(tiles, out)
+        found = {"North Dakota": Job(image, out / "unused", truth), **found}
+    else:
+        print(f"Absent: {tiles}", file=sys.stderr)
+    return found
+
+
+def load_sites(data: Path, scratch: Path) -> list[Site]:
+    sites = []
+    for name, job in jobs(data, scratch).items():
+        if not job.source.exists():
+            print(f"Absent: {job.source}", file=sys.stderr)
+            continue
+        work = start(job)
+        assert job.labels
+        features = work.opened.features
+        sites.append(Site(name, features, read_ground(job.labels, features, work.legend)))
+    return sites

@@ -1,0 +1,91 @@
+"""Imagery taken as it is: any bands, in any units, with or without a date or a place."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+
+from cropshare.core.errors import InputError
+from cropshare.core.observations import Grid, Layout
+from cropshare.tasks.methods.choosing import chosen_names, date_in
+from cropshare.tasks.methods.features import Features, assemble
+from cropshare.tasks.outputs.imagery import SIMULATED_TAG
+from cropshare.tasks.sources.limits import require_loadable
+
+# Naming the driver keeps GDAL from following a file that only points at other files.
+RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", ".jp2": "JP2OpenJPEG"}
+
+
+@contextmanager
+def opened_raster(path: Path) -> Iterator[rasterio.DatasetReader]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            with rasterio.open(path, driver=RASTER_DRIVERS[path.suffix.lower()]) as raster:
+                yield raster
+    except rasterio.errors.RasterioError:
+        fix = "Check that the file is whole, or export it again as a GeoTIFF"
+        raise InputError(path, "the raster cannot be read", fix) from None
+
+
+def grid_of(raster: rasterio.DatasetReader) -> Grid:
+    return Grid(raster.crs.to_wkt() if raster.crs else None, raster.transform[:6], raster.shape)
+
+
+def read_images(
+    source: Path, files: Sequence[Path], patterns: Sequence[str], nodata: float | None
+) -> Features:
+    """One file, a file for each band, or a file for each date with the same bands."""
+    grids, names, simulated = [], [], False
+    for path in files:
+        with opened_raster(path) as raster:
+            grids.append(grid_of(raster))
+            simulated |= SIMULATED_TAG in raster.tags()
+            own = [text or f"band{n}" for n, text in enumerate(raster.descriptions, 1)]
+            names.append(own if len(set(own)) == len(own) else [f"band{n}" for n in raster.indexes])
+        if grids[-1] != grids[0]:
+            cause = f"it is not on the same grid as {files[0].name}"
+            raise InputError(path, cause, "Resample it, or join the tiles into one image")
+
+    dates = sorted({day for path in files if (day := date_in(path.stem))})
+    if len(dates) > 1 and (len(dates) < len(files) or any(own != names[0] for own in names)):
+        cause = "with --features, each date must be one file, and all must have the same bands"
+        raise InputError(source, cause, "Stack each date's bands, or leave out --features")
+    if len(dates) > 1:
+        files = sorted(files, key=lambda path: str(date_in(path.stem)))
+    elif len(files) > 1:
+        names = [
+            [path.stem] if len(own) == 1 else [f"{path.stem} {band}" for band in own]
+            for path, own in zip(files, names, strict=True)
+        ]
+    every = names[0] if len(dates) > 1 else [band for own in names for band in own]
+    bands = chosen_names(source, every, patterns) if patterns else every
+    pixels = grids[0].shape[0] * grids[0].shape[1]
+    require_loadable(str(source), max(len(dates), 1), len(bands), pixels)
+
+    layers = [
+        _read(path, indexes, nodata)
+        for path, own in zip(files, names, strict=True)
+        if (indexes := [n for n, band in enumerate(own, 1) if band in bands])
+    ]
+    cube = np.concatenate(layers).reshape(-1, len(bands), pixels)
+    notices = []
+    if (fill := (cube == 0).all(axis=1, keepdims=True)).any() and len(bands) > 1:
+        cube = np.where(fill, np.float32(np.nan), cube)
+        notices.append("Pixels that are 0 in every band were taken for fill.")
+    layout = Layout(np.ones(pixels, dtype=bool), None, grids[0])
+    features = assemble(source.name, [(source.stem, layout, cube)], bands, dates, notices)
+    return replace(features, simulated=simulated)
+
+
+def _read(path: Path, indexes: list[int], nodata: float | None) -> NDArray[np.float32]:
+    with opened_raster(path) as raster:
+        stored = raster.read(indexes, masked=True)
+    missing = np.ma.getmaskarray(stored) | (stored.data == nodata if nodata is not None else False)
+    with np.errstate(over="ignore"):
+        return np.where(missing, np.float32(np.nan), stored.data.astype(np.float32))
