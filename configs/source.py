@@ -36,6 +36,7 @@ class SceneSettings(Section):
     """One [[source.scenes]] entry: facts about the files or items whose names match."""
 
     match: str
+    day: date | None = None
     sensor: Sensor | None = None
     scale: Scale | None = None
     offset: Offset | None = None

@@ -219,10 +219,10 @@ def _cell_text(value: object, number_format: str | None) -> str:
 
 def parquet_table(path: Path, content: bytes) -> pd.DataFrame:
     """The named columns. Those with no spelling as text, such as geometry, are left out."""
-    import pyarrow.parquet
+    from pyarrow.parquet import ParquetFile
 
     try:
-        file = pa.parquet.ParquetFile(pa.BufferReader(content))
+        file = ParquetFile(pa.BufferReader(content))
         rows = file.metadata.num_rows
         limits.require_within(path, rows, limits.TABLE_ROWS, "rows", _SPLIT)
         cells = rows * file.metadata.num_columns

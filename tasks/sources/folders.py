@@ -1,0 +1,63 @@
+"""Whether a source's sub-folders are segments, or only the way that its files are sorted."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+
+from cropshare.configs.study import Study
+from cropshare.tasks.sources import products
+from cropshare.tasks.sources.bands import BandNames
+from cropshare.tasks.sources.dates import split_date
+from cropshare.tasks.sources.listing import ARCHIVE_SUFFIXES
+from cropshare.tasks.sources.looks import WHOLE
+
+_SORTING_WORDS = re.compile(
+    r"(landsat|sentinel|modis|hls|satellite|imagery|images|scenes|rasters|data|raw|downloads?|tiff?s?"
+    r"|granule|img_data|r[126]0m|masks?)([-_ ]?(\d|c2|l2a?|[ls]30))*",
+    re.I,
+)
+_SATELLITE = re.compile(r"l[cet]?0?[45789]|s2[a-d]?|[ls]30|msi|oli|etm|tm", re.I)
+_TILE = re.compile(r"T?\d\d[A-Z]{3}|p?\d{3}[-_r]?\d{3}|\d{2,3}", re.I)
+
+
+def segment_folders(files: Iterable[tuple[str, date | None]], study: Study) -> dict[str, str]:
+    """The segment that each top folder makes, given every file's relative name and date."""
+    held: dict[str, list[tuple[str, date | None]]] = defaultdict(list)
+    for name, day in files:
+        if "/" in name:
+            held[name.partition("/")[0]].append((name, day))
+    settings = study.segments
+    if settings.folders is False or settings.outlines or settings.sample:
+        return {}
+    if not settings.folders:
+        held = {top: files for top, files in held.items() if not _is_one_scene(top, files)}
+        names = BandNames(study.source)
+        if all(_only_sorts(top, files, names) for top, files in held.items()):
+            return {}
+    return {top: top for top in held}
+
+
+def segment_of(name: str, folders: dict[str, str]) -> str:
+    return folders.get(name.partition("/")[0], WHOLE) if "/" in name else WHOLE
+
+
+def _is_one_scene(folder: str, files: list[tuple[str, date | None]]) -> bool:
+    if folder.lower().endswith(ARCHIVE_SUFFIXES) or products.is_product(folder):
+        return True
+    named = {split_date(folder, "day-first")[0], split_date(folder, "month-first")[0]} - {None}
+    return bool(named) and {day for _, day in files} <= named
+
+
+def _only_sorts(folder: str, files: list[tuple[str, date | None]], names: BandNames) -> bool:
+    days = [day for _, day in files if day]
+    if _SORTING_WORDS.fullmatch(folder):
+        return True
+    if len(folder) > 2 and names.knows(folder):
+        return True
+    if days and all(
+        folder in (f"{day:%Y}", str(day.year + 1), f"{day:%Y-%m}", f"{day:%Y%m}") for day in days
+    ):
+        return True
+    coded = _TILE.fullmatch(folder) or _SATELLITE.fullmatch(folder)
+    return bool(coded) and all(products.is_product(name) for name, _ in files)

@@ -1,0 +1,95 @@
+"""Telling what kind of source a study names."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cropshare.configs.study import Study
+from cropshare.core.errors import InputError
+from cropshare.tasks.sources.base import Source
+from cropshare.tasks.sources.listing import ARCHIVE_SUFFIXES, IMAGE_SUFFIXES, Entry, list_files
+from cropshare.tasks.sources.looks import UnreadableError
+from cropshare.tasks.sources.memo import Memo
+
+if TYPE_CHECKING:
+    from cropshare.tasks.sources.series import Series
+
+_WHAT_IS_READ = (
+    "Give GeoTIFFs named by date (2021-07-14.tif), Landsat, Sentinel-2 or HLS products, "
+    "a NetCDF or Zarr cube, or a table of series"
+)
+
+
+def open_source(study: Study, workspace: Path | None) -> Source:
+    if study.source.catalog is not None:
+        from cropshare.tasks.sources.stac import CatalogSource
+
+        return CatalogSource(study, workspace)
+    root = study.source.path
+    if root is None:
+        fix = "Set `path` under [source], or `catalog` to search for imagery"
+        raise InputError("The study", "it names no source", fix)
+    entries = list_files(root, study.source, workspace)
+    if not any(one.is_cube or one.has_suffix(IMAGE_SUFFIXES + ARCHIVE_SUFFIXES) for one in entries):
+        return _open_series(root, entries, [], study)
+    from cropshare.tasks.sources.discovery import discover
+    from cropshare.tasks.sources.geotiffs import gdal_settings
+    from cropshare.tasks.sources.imagery import ImagerySource
+
+    memo = Memo(workspace)
+    with gdal_settings():
+        found = discover(entries, study.source, memo)
+        if found.looks or (not found.series_cubes and any(one.is_imagery for one in found.skipped)):
+            source = ImagerySource(root, found, study, memo)
+            memo.save()
+            return source
+    faults = [one.fault for one in found.skipped]
+    return _open_series(root, [] if root.is_file() else entries, found.series_cubes, study, faults)
+
+
+def _open_series(
+    root: Path,
+    entries: list[Entry],
+    cubes: list[Entry],
+    study: Study,
+    faults: list[InputError] | None = None,
+) -> Source:
+    from cropshare.tasks.sources.series import SeriesSource
+    from cropshare.tasks.sources.series_cubes import read_series_cubes
+    from cropshare.tasks.sources.series_tables import join_series, read_series_table
+    from cropshare.tasks.sources.tabular import TABLE_SUFFIXES
+
+    by_folder = defaultdict(list)
+    for cube in cubes:
+        by_folder[cube.name.rpartition("/")[0]].append(cube)
+    tables = [one for one in entries if root.is_file() or one.has_suffix(TABLE_SUFFIXES)]
+    readers: list[Callable[[], Series]] = [
+        partial(read_series_cubes, held, study.source) for held in by_folder.values()
+    ] or [partial(read_series_table, Path(one.location), one.name, study.source) for one in tables]
+    parts, faults = [], list(faults or [])
+    for read in readers:
+        try:
+            parts.append(read())
+        except UnreadableError as failure:
+            faults.append(InputError(failure.name, failure.cause, "Download it again"))
+        except InputError as fault:
+            # A table with no bands is some other table. A fault within a series stops the run.
+            if not _is_other_table(fault):
+                raise
+            faults.append(fault)
+    if not parts:
+        raise (
+            faults[0]
+            if faults
+            else InputError(root, "it holds no imagery and no series", _WHAT_IS_READ)
+        )
+    series = parts[0] if len(parts) == 1 else join_series(parts)
+    skipped = (f"Skipped {fault}".replace(f"{root}/", "") for fault in faults)
+    return SeriesSource(replace(series, notices=(*skipped, *series.notices)), study)
+
+
+def _is_other_table(fault: InputError) -> bool:
+    return fault.args[1].startswith(("there is no red and no nir", "the table has no rows"))
