@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cropshare.configs.study import Study
     from cropshare.tasks.sources.base import Source
+    from cropshare.tasks.sources.description import Description
 
 
 def open_source(study: "Study", workspace: Path | None) -> "Source":
@@ -17,3 +18,10 @@ def open_source(study: "Study", workspace: Path | None) -> "Source":
     from cropshare.tasks.sources import opening
 
     return opening.open_source(study, workspace)
+
+
+def describe(study: "Study") -> "Description":
+    """What the study's source holds, and what is missing. A source that cannot run is no error."""
+    from cropshare.tasks.sources import description
+
+    return description.describe(study)

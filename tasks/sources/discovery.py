@@ -56,7 +56,9 @@ class _Piece:
     is_band_file: bool = False
 
 
-def discover(entries: list[Entry], settings: SourceSettings, memo: Memo) -> Findings:
+def discover(root: Path, entries: list[Entry], settings: SourceSettings, memo: Memo) -> Findings:
+    if root.is_dir() and products.is_product(root.name):  # its name is part of the product
+        entries = [replace(entry, name=f"{root.name}/{entry.name}") for entry in entries]
     return _Discovery(settings, memo).run(entries)
 
 
@@ -192,7 +194,7 @@ class _Discovery:
             return dated
         steps = max(Counter(undated.values()).values(), default=0)
         if day is None and steps <= 1 and not (steps and len(self.timeline) == 1):
-            fix = "Name each scene after its date, as in 2021-07-14.tif, or set `dates` under [source]"
+            fix = "Name it after its date, as in 2021-07-14.tif, or set `dates` under [source]"
             raise InputError(name, "neither its name nor its bands give a date", fix)
         if not undated:
             raise bands.lacking_bands(name, (), described) or AssertionError
@@ -223,6 +225,8 @@ class _Discovery:
             times = variable["times"]
             days = [read_date(time, self.order) for time in times] or [day]
             if not any(days):
+                if not times and any(other.get("times") for other in variables):
+                    continue
                 require_steps(entry.name, len(days), self.timeline)
                 days = list(self.timeline)
             grid = self._grid(entry, variable["grid"])

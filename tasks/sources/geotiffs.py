@@ -54,6 +54,7 @@ class GdalReader:
     def __init__(self, dataset: rasterio.DatasetReader, grid: Grid | None = None) -> None:
         self._dataset = dataset
         self.grid = grid or grid_of(dataset)
+        self._has_mask = MaskFlags.per_dataset in dataset.mask_flag_enums[0]
         self.layers_at_once = dataset.count if dataset.interleaving == Interleaving.pixel else 1
 
     def read(self, indexes: Sequence[int], window: Window, step: int = 1) -> NDArray:
@@ -61,7 +62,7 @@ class GdalReader:
         shape = tuple(-((start - stop) // step) for start, stop in spans)
         bands = [index + 1 for index in indexes]
         values = self._dataset.read(bands, window=spans, out_shape=(len(bands), *shape))
-        if MaskFlags.per_dataset in self._dataset.mask_flag_enums[indexes[0]]:
+        if self._has_mask:
             valid = self._dataset.read_masks(bands[0], window=spans, out_shape=shape)
             values = np.where(valid, values, np.float32("nan"))
         return values

@@ -41,7 +41,7 @@ def open_source(study: Study, workspace: Path | None) -> Source:
 
     memo = Memo(workspace)
     with gdal_settings():
-        found = discover(entries, study.source, memo)
+        found = discover(root, entries, study.source, memo)
         if found.looks or (not found.series_cubes and any(one.is_imagery for one in found.skipped)):
             source = ImagerySource(root, found, study, memo)
             memo.save()

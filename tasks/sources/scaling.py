@@ -103,14 +103,18 @@ def settle(scenes: Sequence[Evidence]) -> Settlement:
     """A scale and an offset for each scene. Whatever is inferred comes with a notice."""
     result = Settlement([])
     scales = [_known_scale(scene, result) for scene in scenes]
-    unknown = [at for at, scale in enumerate(scales) if scale is None]
+    unknown = [at for at, scale in enumerate(scales) if scale is None and scenes[at].nir]
     for family in _grouped(unknown, lambda at: (scenes[at].origin, scenes[at].sensor)).values():
         scale = _scale_of_counts([scenes[at] for at in family], result)
         for at in family:
             scales[at] = scale
+    # A scene with no values to judge by takes after its neighbours.
+    usual = {
+        (one.origin, one.sensor): scale for one, scale in zip(scenes, scales, strict=True) if scale
+    }
     open_offsets = []
     for at, (scene, found) in enumerate(zip(scenes, scales, strict=True)):
-        scale = found or 1.0
+        scale = found or usual.get((scene.origin, scene.sensor), 1.0)
         offset = _known_offset(scene, scale, result)
         result.scalings.append(Scaling(scale, offset or 0.0))
         if offset is None and scene.sensor in ("msi", "unknown") and scene.red and scene.nir:
@@ -134,7 +138,7 @@ def _known_scale(scene: Evidence, result: Settlement) -> float | None:
             notice = "Values already lie between 0 and 1, so the declared scale was not applied."
             result.note([scene], notice)
         return 1.0
-    return scene.scale or (1.0 if scene.nir is None else None)
+    return scene.scale
 
 
 def _scale_of_counts(family: list[Evidence], result: Settlement) -> float | None:

@@ -42,6 +42,7 @@ class Series:
     from_landsat: bool = False
     declared: tuple[float | None, float | None] = (None, None)  # scale and offset
     notices: tuple[str, ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()  # as [source.columns] would name them
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +65,7 @@ class SeriesSegment:
 class SeriesSource:
     def __init__(self, series: Series, study: Study) -> None:
         self._series, self._study = series, study
+        self.columns = series.columns
         self._level = study.level or series.level or "surface"
         rows, notices = _placed(series.rows, study)
         self._bands = [band for band in BANDS if band in rows]

@@ -108,7 +108,8 @@ class _SeriesTable:
             rows[column] = rows[column].astype("category")
         level = "toa" if bands.suggests_toa(labels) else None
         notices = tuple(dict.fromkeys(self.notices))
-        return Series(rows, level, bands.suggests_landsat(labels), notices=notices)
+        named = tuple((role, column) for role, column in self.columns.items() if column)
+        return Series(rows, level, bands.suggests_landsat(labels), notices=notices, columns=named)
 
     def _is_band(self, label: str) -> bool:
         return self.names.knows(label) or tabular.column_key(label) == "ndvi"
@@ -260,6 +261,7 @@ class _SeriesTable:
         )
         if column and not (names_image and "lon" in facts):
             return self._filled(column)
+        self.columns["id"] = None
         index = tabular.find_column(self.table, _ENGINE_INDEX)
         if "lon" in facts and facts["lon"].notna().all() and (names_image or not index):
             return facts["lon"].map("{:.6f} ".format) + facts["lat"].map("{:.6f}".format)
