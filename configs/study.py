@@ -56,12 +56,17 @@ class Study(Section):
         return options.Options(**{name: getattr(self, name) for name in names})
 
 
+def is_study_file(source: str | Path) -> bool:
+    path = Path(source).expanduser()
+    return path.suffix.lower() == ".toml" and path.is_file()
+
+
 def load_study(source: str | Path, **flags: Any) -> Study:
     """The study that SOURCE is or implies, overruled by each flag that is not None."""
     path = Path(source).expanduser()
     if not path.exists():
         raise InputError(source, "there is no such file or folder", "Check the path")
-    if path.suffix.lower() == ".toml" and path.is_file():
+    if is_study_file(path):
         study = _validated(_read_toml(path), str(source), path.resolve().parent)
     else:
         study = _validated({"source": {"path": path}}, str(source), Path.cwd())

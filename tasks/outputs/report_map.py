@@ -1,0 +1,94 @@
+"""County outlines as SVG paths, and the colours that their shares take."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from cropshare.core.crops import Crop
+from cropshare.tasks.counties.estimates import MAIN_CROPS
+from cropshare.tasks.outputs.palette import RAMPS
+from cropshare.tasks.outputs.report_charts import round_step
+from cropshare.tasks.outputs.report_places import Place
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+_SIDE = 1000  # whole units of this are finer than a screen shows
+_MOST_LABELS = 12
+
+
+@dataclass(frozen=True, slots=True)
+class Shape:
+    county: Place
+    path: str
+    label_at: tuple[int, int] | None  # None where its name would not fit
+
+
+@dataclass(frozen=True, slots=True)
+class CountyMap:
+    width: int
+    height: int
+    shapes: list[Shape]
+    breaks: list[float]  # the edges of the classes of share, the same for both crops
+
+    def grade(self, share: float) -> int:
+        return int(np.searchsorted(self.breaks[1:-1], share, side="right"))
+
+    def colours(self, crop: Crop) -> tuple[str, ...]:
+        return RAMPS[crop]
+
+
+def county_map(outlines: "GeoDataFrame", counties: Sequence[Place]) -> CountyMap | None:
+    by_id = dict(zip(outlines["county_id"], outlines.geometry, strict=True))
+    drawn = [county for county in counties if county.id in by_id]
+    if not drawn:
+        return None
+    flat = _flattened(np.array([by_id[county.id] for county in drawn]))
+    _, _, width, height = shapely.total_bounds(flat)
+    shapes = [
+        Shape(
+            county, _path(shape), _label_at(shape, county) if len(drawn) <= _MOST_LABELS else None
+        )
+        for county, shape in zip(drawn, shapely.simplify(flat, 0.6), strict=True)
+    ]
+    shares = [county.crops[crop].share for county in drawn for crop in MAIN_CROPS]
+    classes = len(RAMPS[Crop.CORN])
+    step = round_step(max([0.01, *filter(math.isfinite, shares)]) / classes)
+    breaks = [step * n for n in range(classes + 1) if step * n < 1.001]
+    return CountyMap(math.ceil(width), math.ceil(height), shapes, breaks)
+
+
+def _flattened(outlines: NDArray[np.object_]) -> NDArray[np.object_]:
+    """Degrees to the map's units, north up and true to shape at the middle latitude."""
+
+    def project(lon_lat: NDArray[np.float64]) -> NDArray[np.float64]:
+        lon, lat = lon_lat.T
+        if np.ptp(lon % 360) < np.ptp(lon) - 1:  # it lies across the 180th meridian
+            lon = lon % 360
+        squeeze = math.cos(math.radians((lat.min() + lat.max()) / 2))
+        points = np.column_stack([(lon - lon.min()) * squeeze, lat.max() - lat])
+        return np.asarray(points * (_SIDE / points.max()))
+
+    return np.asarray(shapely.transform(outlines, project))
+
+
+def _path(shape: shapely.Geometry) -> str:
+    rings = []
+    for ring in shapely.get_rings(shapely.get_parts(shape)):
+        points = np.rint(shapely.get_coordinates(ring)).astype(int)
+        moves = " ".join(f"{dx} {dy}" for dx, dy in np.diff(points[:-1], axis=0) if dx or dy)
+        if moves:
+            rings.append(f"M{points[0, 0]} {points[0, 1]}l{moves}z")
+    return "".join(rings)
+
+
+def _label_at(shape: shapely.Geometry, county: Place) -> tuple[int, int] | None:
+    parts = shapely.get_parts(shape)
+    circle = shapely.maximum_inscribed_circle(parts[shapely.area(parts).argmax()], 2)
+    x, y = circle.coords[0]
+    return (round(x), round(y)) if circle.length > 7 * max(len(county.name), 6) else None
