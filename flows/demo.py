@@ -27,7 +27,8 @@ INPUTS = "simulated-inputs"
 STUDY_FILE = "study.toml"
 EARLIER_DATES = (date(2021, 6, 27), date(2021, 7, 29), date(2021, 8, 30))
 
-_ROWS, _COLUMNS = 3, 4  # of segments
+_ROW_NAMES = ("north", "middle", "south")
+_ROWS, _COLUMNS = len(_ROW_NAMES), 4  # of segments
 _SEGMENT_SHAPE = (130, 150)
 _BASE = with_bad_weather(Scenario(shape=_SEGMENT_SHAPE, field_ha=16))
 _CLOUDED_SEGMENTS = ((0, 0), (0, 1))
@@ -117,7 +118,7 @@ class Demo:
             yield from (self._imagery(*place) / f"{day}.tif" for day in _BASE.dates)
 
     def _imagery(self, row: int, column: int) -> Path:
-        return self.inputs / "imagery" / f"{'ABC'[row]}{column + 1}"
+        return self.inputs / "imagery" / f"{_ROW_NAMES[row]}-{column + 1}"
 
     def _simulate(self) -> None:
         height, width = _SEGMENT_SHAPE
