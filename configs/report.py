@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from cropshare.configs.section import Section, StudyPath
+from cropshare.configs.truth import TruthClass
 
 Estimator = Literal[
     "auto",
@@ -22,7 +23,7 @@ class ReportSettings(Section):
 
     reference: StudyPath | None = None  # ground points or survey polygons
     reference_design: Literal["simple_random"] | None = None  # if it has no inclusion_prob
-    reference_crops: dict[str, str] = Field(default_factory=dict)  # your word = "corn"
+    reference_crops: dict[str, TruthClass] = Field(default_factory=dict)  # your word = "corn"
     official: StudyPath | None = None  # a NASS Quick Stats download
     previous: StudyPath | None = None  # the output folder of an earlier season
     estimator: Estimator = "auto"

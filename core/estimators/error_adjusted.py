@@ -111,12 +111,12 @@ def _whole_study(points: PointSample, mapped: Floats, rates: Floats, count: Floa
     hits = rates * size
     low = special.betaincinv(hits + 0.5, size - hits + 0.5, 0.025)
     high = special.betaincinv(hits + 0.5, size - hits + 0.5, 0.975)
-    below = np.maximum(mapped**2 @ np.maximum(rates - low, 0) ** 2, Z_95**2 * variance)
-    above = np.maximum(mapped**2 @ np.maximum(high - rates, 0) ** 2, Z_95**2 * variance)
+    below = np.sqrt(np.maximum(mapped**2 @ np.maximum(rates - low, 0) ** 2, Z_95**2 * variance))
+    above = np.sqrt(np.maximum(mapped**2 @ np.maximum(high - rates, 0) ** 2, Z_95**2 * variance))
     # With no error seen at all, the formula's 0 would claim certainty.
     varies = ((rates > 0) & (rates < 1)).any(axis=0)
-    se = np.sqrt(np.where(varies, variance, np.nan))
-    return Figures(mapped @ rates, se, np.sqrt(below), np.sqrt(above))
+    se = np.where(varies, np.sqrt(variance), (below + above) / (2 * Z_95))
+    return Figures(mapped @ rates, se, below, above)
 
 
 def _weigh_correlations(cell_rates: Floats, cell_count: Floats, rates: Floats) -> Floats:

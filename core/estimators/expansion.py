@@ -105,8 +105,6 @@ def _small_sample_terms(
     sample: SegmentSample, segment: Indices, weight: Floats
 ) -> tuple[float, float]:
     """What to scale one county's residuals by, and its degrees of freedom."""
-    segment, piece = np.unique(segment, return_inverse=True)
-    weight = np.bincount(piece, weight)
     stratum = sample.stratum[segment]
     size = np.bincount(sample.stratum)[stratum]
     unsampled = 1 - sample.probability[segment]

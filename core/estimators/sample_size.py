@@ -6,6 +6,7 @@ from cropshare.core.crops import Crop
 from cropshare.core.estimators.figures import Z_95, Floats, Indices
 
 FEWEST_PER_STRATUM = 20
+FEWEST_PER_SMALL_STRATUM = 5  # one with under 1% of the land
 # Sizing for a crop that covers less than this would take thousands of points.
 SMALLEST_TARGET_SHARE = 0.05
 
@@ -22,8 +23,9 @@ def allocate(area: Floats, available: Indices, total: int, accuracy: float) -> I
 
     `available` is the number of pixels or rows in each class, which no allocation exceeds.
     """
-    strata = np.count_nonzero(available)
-    points = np.minimum(available, min(FEWEST_PER_STRATUM, total // strata))
+    points = np.minimum(available, _floors(area))
+    if points.sum() > total:
+        points = np.minimum(points, total // np.count_nonzero(available))
     variance = _relative_variances(area, accuracy)[1].sum(axis=1) + 1e-12
     for _ in range(min(total, available.sum()) - points.sum()):
         gain = variance / np.maximum(points * (points + 1), 1e-9)
@@ -36,7 +38,12 @@ def points_for_precision(area: Floats, precision: float, accuracy: float) -> int
     variance = _relative_variances(area, accuracy)[1]
     spread = np.sqrt(variance.sum(axis=1) + 1e-12) * (area > 0)
     needed = (Z_95 / precision) ** 2 * (variance[area > 0].T @ (1 / spread[area > 0])).max()
-    return int(np.maximum(np.ceil(needed * spread), FEWEST_PER_STRATUM * (area > 0)).sum())
+    return int(np.maximum(np.ceil(needed * spread), _floors(area)).sum())
+
+
+def _floors(area: Floats) -> Indices:
+    large = area >= 0.01 * area.sum()
+    return np.where(large, FEWEST_PER_STRATUM, FEWEST_PER_SMALL_STRATUM) * (area > 0)
 
 
 def _relative_variances(area: Floats, accuracy: float) -> tuple[list[Crop], Floats]:

@@ -39,7 +39,7 @@ class _Sums:
 
     def solve(self, variance_ratio: float) -> NestedErrorFit:
         products = self.products(variance_ratio)
-        slopes = np.linalg.solve(products[:-1, :-1], products[:-1, -1])
+        slopes = np.linalg.solve(products[:-1, :-1], products[:-1, -1]).astype(np.float64)
         error = max((products[-1, -1] - slopes @ products[:-1, -1]) / self.freedom, 1e-30)
         return NestedErrorFit(slopes, variance_ratio * error, error)
 

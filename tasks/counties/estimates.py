@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from cropshare.core.crops import Crop
+
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
 
 ACRES_PER_HA = 1 / 0.40468564224
+MAIN_CROPS = (Crop.CORN, Crop.SOYBEAN)
 PARTIAL_ABOVE = 0.05
 STUDY_ID = "total"
 
@@ -125,3 +128,4 @@ class CountyEstimates:
     official: OfficialComparison | None = None
     change: SeasonChange | None = None
     notices: tuple[str, ...] = ()  # whole sentences, which may quote the user's text
+    simulated: bool = False

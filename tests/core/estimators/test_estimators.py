@@ -88,7 +88,7 @@ def test_a_sample_with_no_errors_still_leaves_doubt():
     figures = error_adjusted(points, np.array([[500.0, 500, 0]]), np.ones((1, 1), bool))
     assert figures.area[0].tolist() == [500, 500, 0]
     assert 15 < figures.below[0, 0] < 35
-    assert np.isnan(figures.se).all()
+    assert (figures.se > 0).all()
     scores = accuracy(points, np.array([500.0, 500, 0]))
     assert scores.users[:2].tolist() == [1, 1]
     assert np.isnan([scores.users[2], scores.producers[2]]).all()

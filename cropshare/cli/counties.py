@@ -1,0 +1,123 @@
+"""`cropshare report` and `cropshare sample`: county acreage, and the ground sample behind it."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, get_args
+
+import typer
+
+from cropshare.core.errors import InputError
+
+if TYPE_CHECKING:
+    from cropshare.configs.study import Study
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of a run.")]
+
+
+class Remembered(StrEnum):
+    REFERENCE = "reference"
+    OFFICIAL = "official"
+    PREVIOUS = "previous"
+    GROUPS = "groups"
+
+
+def _path(metavar: str, help: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar=metavar, help=help, show_default=False)
+
+
+def report(
+    folder: Folder,
+    counties: Annotated[Path | None, _path("FILE", "County outlines.")] = None,
+    reference: Annotated[Path | None, _path("FILE", "Ground points or survey polygons.")] = None,
+    official: Annotated[Path | None, _path("FILE", "A NASS Quick Stats download.")] = None,
+    previous: Annotated[Path | None, _path("DIR", "The run of an earlier season.")] = None,
+    groups: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Total the counties by this column.")
+    ] = None,
+    estimator: Annotated[
+        str | None, typer.Option(metavar="NAME", help="By default, the one that fits the data.")
+    ] = None,
+    study: Annotated[
+        Path | None, _path("FILE", "A study file whose [report] table replaces the run's.")
+    ] = None,
+    forget: Annotated[
+        list[Remembered] | None, typer.Option(help="Drop what an earlier report was given.")
+    ] = None,
+) -> None:
+    """Write a run's county estimates and its page again. Options are kept for later reports."""
+    from cropshare.cli.county_display import show_counties
+    from cropshare.cli.display import plain_console
+    from cropshare.flows.publish import publish
+    from cropshare.tasks.lock import locked
+    from cropshare.tasks.results import open_run
+
+    given = {
+        "reference": reference,
+        "official": official,
+        "previous": previous,
+        "groups": groups,
+        "estimator": estimator,
+    }
+    changes = dict.fromkeys(each.value for each in forget or ())
+    changes |= {name: value for name, value in given.items() if value is not None}
+    open_run(folder)  # before the lock, which would create a mistyped folder
+    with locked(folder):
+        run = open_run(folder)
+        published = publish(run.with_study(_changed(run.study, counties, study, changes)))
+    if published.counties is not None:
+        show_counties(published.counties)
+    plain_console().print(f"Report: {folder / 'report.html'}")
+
+
+def _changed(
+    study: "Study", counties: Path | None, study_file: Path | None, changes: dict[str, object]
+) -> "Study":
+    from cropshare.configs.report import Estimator, ReportSettings
+    from cropshare.configs.study import load_study
+
+    if changes.get("estimator", "auto") not in get_args(Estimator):
+        fix = f"Choose from {', '.join(get_args(Estimator))}"
+        raise InputError("--estimator", f"there is none named {changes['estimator']!r}", fix)
+    settings = (load_study(study_file) if study_file else study).report
+    update = {
+        "report": ReportSettings.model_validate(settings.model_dump() | changes),
+        "counties": counties.resolve() if counties else study.counties,
+    }
+    return study.model_copy(update=update)
+
+
+def sample(
+    folder: Folder,
+    out: Annotated[Path | None, _path("FILE", "By default, sample.csv in DIR.")] = None,
+    precision: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            help="The 95% margin wanted on the corn and soybean totals.  [default: 0.1]",
+        ),
+    ] = None,
+    points: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="A number of points instead.")
+    ] = None,
+    accuracy: Annotated[
+        float, typer.Option(metavar="SHARE", help="How often the map is expected to be right.")
+    ] = 0.85,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Fixes the draw.")] = 0,
+) -> None:
+    """Draw points to check on the ground. Filled in, they are the --reference of a report."""
+    from cropshare.cli.county_display import show_sample
+    from cropshare.flows.sample import draw_ground_sample, write_ground_sample
+    from cropshare.tasks.results import open_run
+
+    if precision is not None and points is not None:
+        raise InputError("--precision and --points", "both set the size", "Give one of them")
+    precision = 0.1 if precision is None else precision
+    for name, share in (("--precision", precision), ("--accuracy", accuracy)):
+        if not 0 < share < 1:
+            raise InputError(name, f"{share:g} is not between 0 and 1", "Write 5% as 0.05")
+    run, path = open_run(folder), out or folder / "sample.csv"
+    drawn = draw_ground_sample(
+        run, precision=precision, points=points, accuracy=accuracy, seed=seed
+    )
+    write_ground_sample(drawn, path)
+    show_sample(drawn, accuracy, folder, path)

@@ -1,0 +1,93 @@
+"""County estimates and ground samples, as the terminal shows them."""
+
+from collections.abc import Iterable, Iterator
+from math import isnan
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.table import Table
+
+from cropshare.cli.display import plain_console
+from cropshare.tasks.counties.estimates import MAIN_CROPS, CountyEstimates
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
+
+    from cropshare.flows.sample import GroundSample
+
+_MOST_PLACES = 12
+
+
+def show_counties(estimates: CountyEstimates) -> None:
+    console, total = plain_console(), estimates.totals.iloc[0]
+    title = f"{'Simulated. ' * estimates.simulated}Hectares, {total.season}, as of {total.as_of}"
+    rows = [*_places(estimates.totals)][:_MOST_PLACES]
+    if len(estimates.outlines) <= _MOST_PLACES:
+        rows = [*_places(estimates.counties), *rows]
+    headings = ["Place", "Corn", "Soybean", "Unresolved", "Status"]
+    console.print(_table(title, headings, rows), soft_wrap=False)
+    for sentence in _sentences(estimates):
+        console.print(_printable(sentence))
+
+
+def show_sample(sample: "GroundSample", accuracy: float, folder: Path, path: Path) -> None:
+    console = plain_console()
+    rows = [[name, f"{area:,.0f}", str(points)] for name, area, points in sample.strata.to_numpy()]
+    title = f"{len(sample.points):,} points"
+    console.print(_table(title, ["Mapped as", "Hectares", "Points"], rows), soft_wrap=False)
+    margins = " and ".join(
+        f"{m:.1%} on {crop.key}" for crop, m in sample.expected_precision.items()
+    )
+    console.print(f"If the map is {accuracy:.0%} right, expect 95% margins of {margins}.")
+    console.print(f"Fill in the crop column of {path}, without looking at the stratum. Then run")
+    console.print(f"cropshare report {folder} --reference {path}")
+
+
+def _places(table: "DataFrame") -> Iterator[list[str]]:
+    for _, rows in table.groupby("county_id", sort=False):
+        first, by_crop = rows.iloc[0], rows.set_index("crop")
+        figures = [_figure(by_crop.loc[crop.key]) for crop in MAIN_CROPS]
+        yield [first["name"], *figures, _hectares(first.unresolved_ha), first.status]
+
+
+def _figure(row: "Series") -> str:
+    if isnan(row.high_ha):
+        return _hectares(row.area_ha)
+    return f"{row.area_ha:,.0f}\n{row.low_ha:,.0f} to {row.high_ha:,.0f}"
+
+
+def _hectares(area: float) -> str:
+    return "" if isnan(area) else f"{area:,.0f}"
+
+
+def _sentences(estimates: CountyEstimates) -> Iterator[str]:
+    yield f"{estimates.method.title}. {estimates.method.interval}"
+    if estimates.reference:
+        yield estimates.reference.summary
+    if official := estimates.official:
+        for row in official.totals.itertuples():
+            ratio = "" if isnan(row.ratio) else f", where the estimate is {row.ratio:.1%} of NASS's"
+            yield f"Counties matched with NASS for {row.crop}: {row.matched_counties}{ratio}."
+        yield official.note
+    if change := estimates.change:
+        for row in change.totals.itertuples():
+            moved = "" if isnan(row.relative_change) else f", changed by {row.relative_change:+.1%}"
+            year = change.previous_season
+            yield f"Counties matched with {year} for {row.crop}: {row.matched_counties}{moved}."
+        yield change.note
+    yield from estimates.notices
+
+
+def _table(title: str, headings: list[str], rows: Iterable[list[str]]) -> Table:
+    table = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", title_style="bold")
+    for position, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if position else "left", overflow="fold")
+    for name, *cells in rows:
+        table.add_row(_printable(name), *cells)
+    return table
+
+
+def _printable(text: str) -> str:
+    """Users' names may hold terminal codes, which must not reach the terminal."""
+    return "".join(each if each.isprintable() else " " for each in text)
