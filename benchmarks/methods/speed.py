@@ -56,16 +56,16 @@ def tables(sites: list[Site], large: bool) -> Tables:
     yield f"Times as fast as the fastest peer{absent}", rows
 
 
-def _seconds(run: Run) -> float:
-    """The least processor time of five runs, or of fewer if they are long."""
-    times: list[float] = []
-    while len(times) < 5 and sum(times) < 6:
+def _seconds(*runs: Run, rounds: int) -> list[float]:
+    """Each run's least processor time. They take turns, so that a busy spell slows all alike."""
+    times = np.empty((rounds, len(runs)))
+    for turn, which in np.ndindex(times.shape):
         began = time.process_time()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            run()
-        times.append(time.process_time() - began)
-    return min(times)
+            runs[which]()
+        times[turn, which] = time.process_time() - began
+    return times.min(axis=0).tolist()
 
 
 def _ratios(
@@ -77,7 +77,7 @@ def _ratios(
     train, classes = values[drawn], truth[drawn].astype(int)
     peers = _peers(values, train, classes)
     distinct = {run for runs in peers.values() for run in runs.values()}
-    seconds = {run: _seconds(run) for run in distinct}
+    seconds = dict(zip(distinct, _seconds(*distinct, rounds=2), strict=True))
     ratios = {}
     for name in (*CLASSIFIERS, *CLUSTERERS):
         if name in CLUSTERERS:
@@ -86,7 +86,8 @@ def _ratios(
             ours = partial(_fit_and_predict, make_classifier(name, days), train, classes, values)
         rivals = peers["clusterer" if name in CLUSTERERS else name]
         fastest = min(rivals, key=lambda peer: seconds[rivals[peer]])
-        ratios[name] = f"{seconds[rivals[fastest]] / _seconds(ours):.1f} ({fastest})"
+        theirs, own = _seconds(rivals[fastest], ours, rounds=7 if values.size < 1e8 else 2)
+        ratios[name] = f"{theirs / own:.1f} ({fastest})"
     return ratios
 
 

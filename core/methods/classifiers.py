@@ -32,14 +32,14 @@ class _SmallestMisfit(ClassifierMixin, BaseEstimator):
     def predict(self, X: ArrayLike) -> NDArray[Any]:
         samples = checked(self, X, fitting=False)
         classes = np.empty(len(samples), dtype=np.intp)
-        for block in blocks(len(samples), 1024):
-            classes[block] = self._misfit(samples[block].astype(np.float64)).argmin(axis=1)
+        for block in blocks(len(samples), 1000):
+            classes[block] = self._misfit(samples[block]).argmin(axis=1)
         return self.classes_[classes]
 
     def _learn(self, samples: Samples, classes: Labels) -> None:
         """Estimate whatever the rule needs besides the means."""
 
-    def _misfit(self, samples: Floats) -> Floats:
+    def _misfit(self, samples: Samples) -> Floats:
         """(sample, class), in the same order as the paper's discriminant."""
         raise NotImplementedError
 
@@ -55,8 +55,8 @@ class MinimumDistance(_SmallestMisfit):
         self._weights = np.ascontiguousarray(-2 * self.means_.T)
         self._offsets = (self.means_**2).sum(axis=1)
 
-    def _misfit(self, samples: Floats) -> Floats:
-        misfit = samples @ self._weights
+    def _misfit(self, samples: Samples) -> Floats:
+        misfit = samples.astype(np.float64) @ self._weights
         misfit += self._offsets
         return misfit
 
@@ -67,19 +67,20 @@ class SpectralAngle(_SmallestMisfit):
     def _learn(self, samples: Samples, classes: Labels) -> None:
         self._weights = np.ascontiguousarray(-(self.means_ / _lengths(self.means_)[:, None]).T)
 
-    def _misfit(self, samples: Floats) -> Floats:
-        return samples @ self._weights
+    def _misfit(self, samples: Samples) -> Floats:
+        return samples.astype(np.float64) @ self._weights
 
 
 class DistanceAndAngle(_SmallestMisfit):
     """MED-SD: squared distance plus angle, each scaled from 0 to 1 across a sample's classes."""
 
-    def _misfit(self, samples: Floats) -> Floats:
+    def _misfit(self, samples: Samples) -> Floats:
         # Classes run down the rows here, so that each reduction is over long contiguous runs.
-        products, lengths = self.means_ @ samples.T, _lengths(self.means_)[:, None]
+        exact = samples.astype(np.float64)
+        products, lengths = self.means_ @ exact.T, _lengths(self.means_)[:, None]
         distances = lengths**2 - 2 * products  # less the sample's own square, which scaling removes
         products /= lengths
-        products /= _lengths(samples)
+        products /= _lengths(exact)
         angles = np.arccos(products.clip(-1, 1, out=products), out=products)
         return (_unit_range(distances) + _unit_range(angles)).T
 
@@ -91,8 +92,8 @@ class MaximumLikelihood(_SmallestMisfit):
     ----------
     regularization : float
         Each class's covariance is mixed with that of all classes, as though it had this many
-        more samples per feature, and more again where classes have few samples per feature.
-        That keeps it sound, and fades as samples grow. 0 is the paper's rule.
+        times d + d * d / 16 more samples, for d features. That keeps it sound with fewer samples
+        than features, and fades as samples grow. 0 is the paper's rule.
     """
 
     def __init__(self, regularization: float = 1.0) -> None:
@@ -112,20 +113,20 @@ class MaximumLikelihood(_SmallestMisfit):
         variances = np.where(within > 1e-12 * between, within, np.where(between > 0, between, 1))
         extra = self.regularization * features
         pooled = (scatters.sum(axis=0) + extra * np.diag(variances)) / max(freedom.sum() + extra, 1)
-        extra *= 1 + features / (freedom.mean() + 1)
+        extra *= 1 + features / 16  # a covariance's terms grow as the square of the features
         weights = np.maximum(freedom + extra, 1e-9)[:, None, None]
         self.covariances_ = (scatters + extra * pooled) / weights + 1e-9 * np.diag(variances)
 
         roots = np.linalg.cholesky(self.covariances_)
-        self._whitening = np.linalg.inv(roots)
-        self._centres = self._whitening @ self.means_[:, :, None]
+        self._whitening = np.linalg.inv(roots).astype(np.float32)
+        self._centres = self.means_[:, :, None].astype(np.float32)
         self._log_determinants = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
 
-    def _misfit(self, samples: Floats) -> Floats:
-        misfit = np.empty((len(self.means_), len(samples)))
+    def _misfit(self, samples: Samples) -> Floats:
+        misfit = np.empty((len(self.means_), len(samples)), dtype=np.float32)
+        by_feature = np.ascontiguousarray(samples.T)
         for k, whitening in enumerate(self._whitening):
-            scores = whitening @ samples.T
-            scores -= self._centres[k]
+            scores = whitening @ (by_feature - self._centres[k])
             np.einsum("fs,fs->s", scores, scores, out=misfit[k])
         return misfit.T + self._log_determinants
 

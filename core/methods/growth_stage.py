@@ -12,15 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from cropshare.core.methods.samples import Labels, Samples, blocks, checked, checked_training
+from cropshare.core.methods.stage_chances import (
+    advance,
+    floored,
+    quadratic_terms,
+    stage_gaussians,
+    stage_priors,
+)
 
 Floats = NDArray[np.float64]
 Series = NDArray[np.float32]  # (date, band, sample), standardised
 
 _LEADS = 7  # stages open to a field on one date, from most behind to most ahead
 _WORST_LOOK = 10.0  # log-likelihood below a usual look's, past which a look is taken for cloud
-_DRIFT_DAYS = 3.0  # of a lead, in two months; much more would absorb differences in season length
-_JUMP = 1e-4  # chance of any other advance
-_LINE_LOOKS = 5  # the weight, in looks, of the straight line between two dates
 _LEVELS = 64  # of a band, in the look-up table
 _TABLE_DEVIATIONS = 3.0
 _MOST_TRAINING = 1000  # samples of a class that shape its curve
@@ -74,7 +78,7 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
         shifting = self.max_lead > 0 and len(days) > 1
         leads = np.linspace(-self.max_lead, self.max_lead, _LEADS) if shifting else np.zeros(1)
         self.stages_ = days[:, None] + leads
-        self._start, self._moves = _stage_priors(days, leads)
+        self._start, self._moves = stage_priors(days, leads)
 
         rng = np.random.default_rng(0)
         members = [
@@ -96,7 +100,7 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
         samples = checked(self, X, fitting=False)
         classes = np.empty(len(samples), dtype=np.intp)
         table = self._lookup_table() if self.rule == "table" else None
-        for block in blocks(len(samples), 1024):
+        for block in blocks(len(samples), 752):
             series = self._series(samples[block])
             if table is None:
                 classes[block] = self._log_likelihood(series).argmax(axis=0)
@@ -127,7 +131,7 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
 
     def _draw_curves(self, training: list[Series], paths: list[Labels]) -> None:
         fitted = [
-            _stage_gaussians(*pair, self.stages_) for pair in zip(training, paths, strict=True)
+            stage_gaussians(*pair, self.stages_) for pair in zip(training, paths, strict=True)
         ]
         means, scatters, counts = (np.array(part) for part in zip(*fitted, strict=True))
         bands = means.shape[-1]
@@ -152,32 +156,28 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
         self._weights = np.ascontiguousarray(weights.swapaxes(0, 1), dtype=np.float32)
 
     def _fits(self, series: Series, classes: slice) -> Iterator[NDArray[np.float32]]:
-        """For each date, the log-likelihood of (class, lead, sample), above that date's floor."""
-        bands = series.shape[1]
-        terms = np.ones((self._weights.shape[-1], series.shape[2]), dtype=np.float32)
-        for look, weights in zip(series, self._weights[:, classes], strict=True):
-            row = 0
-            for band in range(bands):
-                np.multiply(look[band:], look[band], out=terms[row : row + bands - band])
-                row += bands - band
-            terms[row:-1] = look
-            fit = weights.reshape(-1, len(terms)) @ terms
-            np.maximum(fit, fit * 1e-4, out=fit)  # a faint slope still ranks classes below it
-            yield fit.clip(-10, 70, out=fit).reshape(*weights.shape[:2], -1)  # exp stays finite
+        """For each date, the log-likelihood of (class, lead, sample), above that date's floor.
+
+        One array is used again for every date.
+        """
+        by_date = self._weights[:, classes]
+        terms = np.ones((by_date.shape[-1], series.shape[2]), dtype=np.float32)
+        fits = np.empty((*by_date.shape[1:3], series.shape[2]), dtype=np.float32)
+        for look, weights in zip(np.ascontiguousarray(series), by_date, strict=True):
+            quadratic_terms(look, terms)
+            np.matmul(weights.reshape(-1, len(terms)), terms, out=fits.reshape(-1, terms.shape[1]))
+            yield fits
 
     def _log_likelihood(self, series: Series) -> NDArray[np.float32]:
         """(class, sample), summed over the sequences of stages by the forward recursion."""
         total = np.zeros((len(self.classes_), series.shape[2]), dtype=np.float32)
         if not total.size:
             return total
-        expected = self._start[:, None]
+        expected = np.tile(self._start[:, None], (len(total), 1, series.shape[2]))
+        sums = np.empty_like(total)
         for fit, moves in zip(self._fits(series, slice(None)), self._moves, strict=True):
-            chances = np.exp(fit, out=fit)
-            chances *= expected
-            sums = chances.sum(axis=1)
-            total += np.log(sums)
-            chances /= sums[:, None]
-            expected = moves @ chances
+            advance(fit, moves, expected, sums)
+            total += np.log(sums, out=sums)
         return total
 
     def _best_path(self, series: Series, k: int) -> Labels:
@@ -186,7 +186,7 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
             log_moves = np.log(self._moves)
         scores, reached = [], np.log(self._start)[:, None]
         for fit, moves in zip(self._fits(series, slice(k, k + 1)), log_moves, strict=True):
-            scores.append(reached + fit[0])
+            scores.append(reached + floored(fit[0]))
             reached = (moves[:, :, None] + scores[-1]).max(axis=1)
         path = [scores[-1].argmax(axis=0)]
         for score, moves in zip(scores[-2::-1], log_moves[-2::-1], strict=True):
@@ -219,44 +219,3 @@ class GrowthStageClassifier(ClassifierMixin, BaseEstimator):
             misses += missed
             open_leads = onward[date].take(fitting | open_leads * missed)
         return misses.T
-
-
-def _stage_priors(days: Floats, leads: Floats) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """The chance of each first lead, and (date, to, from) that of each change by the next date."""
-    width = max(leads[-1] / 2, 1e-9)
-    start = np.exp(-0.5 * (leads / width) ** 2)
-    gaps = np.diff(days, append=days[-1] + 1)[:, None, None]
-    change = leads[:, None] - leads
-    # A lead drifts like a random walk, by about _DRIFT_DAYS in two months.
-    moves = (np.exp(-0.5 * change**2 / (_DRIFT_DAYS**2 * gaps / 60)) + _JUMP) * (change + gaps >= 0)
-    moves /= moves.sum(axis=1, keepdims=True)
-    return (start / start.sum()).astype(np.float32), moves.astype(np.float32)
-
-
-def _stage_gaussians(series: Series, path: Labels, stages: Floats) -> tuple[Floats, Floats, Floats]:
-    """One class's mean, scatter and count of looks at each (date, lead), from nearby stages."""
-    dates, leads = stages.shape
-    bands = series.shape[1]
-    placed = (path[:, None, :] == np.arange(leads)[:, None]).astype(np.float64)
-    looks = series.astype(np.float64)
-    products = (looks[:, :, None] * looks[:, None]).reshape(dates, bands**2, -1)
-    counts = placed.sum(axis=2).ravel()
-    sums = (placed @ looks.swapaxes(1, 2)).reshape(-1, bands)
-    squares = (placed @ products.swapaxes(1, 2)).reshape(-1, bands**2)
-
-    flat = stages.ravel()
-    step = stages[0, 1] - stages[0, 0] if leads > 1 else 1e-9
-    near = np.maximum(1 - np.abs(flat[:, None] - flat) / step, 0)
-    counts, sums, squares = near @ counts, near @ sums, near @ squares
-    # Where few fields were seen, the curve keeps to the line between the dates' means.
-    days = stages[:, leads // 2]
-    line = np.stack([np.interp(flat, days, by_date) for by_date in looks.mean(axis=2).T], axis=1)
-    means = (sums + _LINE_LOOKS * line) / (counts + _LINE_LOOKS)[:, None]
-    cross = sums[:, :, None] * means[:, None]
-    outer = counts[:, None, None] * means[:, :, None] * means[:, None]
-    scatters = squares.reshape(-1, bands, bands) - cross - cross.swapaxes(1, 2) + outer
-    return (
-        means.reshape(dates, leads, bands),
-        scatters.reshape(dates, leads, bands, bands),
-        counts.reshape(dates, leads),
-    )

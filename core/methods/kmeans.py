@@ -23,16 +23,17 @@ def _assign(
     # A block is turned on its side, and padded to fours, so that the loops run across samples.
     count, features = samples.shape
     padded = centres.shape[1]
-    block = np.zeros((padded, _BLOCK), dtype=np.float32)
+    block = np.zeros((padded, _BLOCK + 16), dtype=np.float32)  # 16 spares the cache's sets
     total = np.empty(_BLOCK, dtype=np.float32)
     least = np.empty(_BLOCK, dtype=np.float32)
     best = np.zeros(_BLOCK, dtype=np.int32)
     for start in range(0, count, _BLOCK):
         size = min(_BLOCK, count - start)
-        for s in range(size):
-            row = samples[start + s]
-            for f in range(features):
-                block[f, s] = row[f]
+        rows = samples[start : start + size]
+        for f in range(features):
+            column = block[f]
+            for s in range(size):
+                column[s] = rows[s, f]
         for s in range(_BLOCK):
             least[s] = np.inf
         for k in range(len(centres)):

@@ -18,7 +18,6 @@ from cropshare.core.methods.samples import (
 )
 
 Floats = NDArray[np.float64]
-_SPREAD_IN_GAPS = 0.6
 
 
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"}, inline="always")
@@ -106,13 +105,21 @@ def _scan(
     return classes
 
 
+def _usual_spread(samples: Samples, most: int, hold: int) -> float:
+    """That of the calmer runs of samples, kept near the width of a class."""
+    gap, count = typical_gap(samples, most), len(samples) // hold
+    runs = samples[: count * hold].reshape(count, hold, samples.shape[1])[:: count // 300 + 1]
+    calm = np.quantile(runs.var(axis=1, ddof=1).sum(axis=1), 0.25) ** 0.5 if count else 0
+    return float(np.clip(calm, 0.6 * gap, 1.2 * gap))
+
+
 def sequential_classes(
     samples: Samples, most: int, spread: float | None, deviations: float, hold: int
 ) -> tuple[Labels, Floats, float]:
     """The labels, the class means from the largest class down, and the spread that was used."""
     if most < 1 or hold < 2 or (spread is not None and not spread > 0):
         raise ValueError("It takes one class or more, a hold of two or more, and a spread above 0")
-    spread = float(spread or _SPREAD_IN_GAPS * typical_gap(samples, most))
+    spread = float(spread or _usual_spread(samples, most, hold))
     means = np.zeros((most + 1, samples.shape[1]), dtype=np.float32)
     numbers = np.zeros(most + 1, dtype=np.intp)
     labels = np.full(len(samples), UNASSIGNED, dtype=np.intp)

@@ -2,8 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cropshare.core.methods.growth_stage import GrowthStageClassifier
+from cropshare.core.methods.stage_chances import floored
 
 DAYS = np.arange(0.0, 160, 8)
 
@@ -50,9 +53,10 @@ def test_one_missed_cloud_does_not_decide():
     assert model.score(series, crops) > 0.85
 
 
-def test_the_recursions_agree_with_trying_every_sequence_of_stages():
+@given(st.integers(0, 999))
+def test_the_recursions_agree_with_trying_every_sequence_of_stages(seed):
     days = np.array([50.0, 55, 70])
-    samples, crops, _ = staggered_fields(0, days=days)
+    samples, crops, _ = staggered_fields(seed, days=days)
     model = GrowthStageClassifier(days).fit(samples, crops)
     series = model._series(samples[:20].astype("f4"))
     paths = np.array(list(itertools.product(range(7), repeat=3)))
@@ -60,12 +64,16 @@ def test_the_recursions_agree_with_trying_every_sequence_of_stages():
     prior = model._start[first] * model._moves[0, second, first] * model._moves[1, third, second]
 
     def chances(classes):
-        fits = list(model._fits(series, classes))
+        fits = [floored(fit) for fit in model._fits(series, classes)]
         return prior[:, None] * np.exp(fits[0][:, first] + fits[1][:, second] + fits[2][:, third])
 
     expected = np.log(chances(slice(None)).sum(axis=1))
     assert model._log_likelihood(series) == pytest.approx(expected, abs=1e-3)
-    assert (paths[chances(slice(1, 2))[0].argmax(axis=0)] == model._best_path(series, 1).T).all()
+    by_path, best = (
+        chances(slice(1, 2))[0],
+        np.ravel_multi_index(model._best_path(series, 1), (7,) * 3),
+    )
+    assert by_path[best, range(20)] == pytest.approx(by_path.max(axis=0), rel=1e-4)
 
 
 def test_the_table_rules_out_a_class_whose_stages_would_have_to_go_back():
