@@ -35,7 +35,7 @@ class Figures:
     @classmethod
     def symmetric(cls, area: Floats, variance: Floats, freedom: ArrayLike) -> Self:
         """Student's interval. A sample that does not vary gives none, rather than a zero one."""
-        se = np.sqrt(np.where(variance > (1e-9 * (1 + np.abs(area))) ** 2, variance, np.nan))
+        se = np.sqrt(np.where(variance > (1e-6 * (1 + np.abs(area))) ** 2, variance, np.nan))
         margin = special.stdtrit(freedom, 0.975) * se
         return cls(area, se, margin, margin.copy())
 

@@ -25,6 +25,7 @@ WITHHELD_ABOVE = 0.9  # of the imaged land unseen
 # A corner of a segment is no sample of a county, and is not counted among its segments.
 _SLIVER = 0.02
 _FEWEST_COUNTIES_TO_MODEL = 5
+_ROUNDING = 1e-5  # between an outline's area and the sum of its pixels'
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +92,7 @@ def mapped_acreage(
         covers=np.full((len(places), len(Crop)), "", dtype=object),
         places=places,
         published=published,
-        land_ha=np.fmax(counties.land_ha, imaged),
+        land_ha=np.where(counties.land_ha > imaged * (1 + _ROUNDING), counties.land_ha, imaged),
         mapped_ha=mapped,
         classed_ha=sum_by(pieces.county, pieces.classed_ha, count),
         segments=_count_segments(pieces, places, len(splits)),

@@ -25,6 +25,7 @@ from cropshare.tasks.survey.reference import ReferencePoints, SurveyPolygons
 
 FEWEST_POINTS = 20
 FEWEST_POLYGONS = 6
+FEWEST_POLYGONS_FOR_BOTH_CROPS = 20
 FEWEST_COUNTIES_FOR_EBLUP = 5
 LEAST_SEEN_OF_POLYGON = 0.9
 _NOT_ON_THE_GROUND = [Crop.SUMMER_UNRESOLVED, Crop.UNKNOWN]
@@ -106,24 +107,22 @@ def adjust_by_polygons(
     surveyed = len(set(county))
     can_model = min(surveyed, len(county) - surveyed) >= FEWEST_COUNTIES_FOR_EBLUP
     modelled = can_model and wanted != methods.REGRESSION.name
-    # A class that the polygons barely hold would get a wild slope.
-    predictors = [
-        crop
-        for crop in (*MAIN_CROPS, Crop.SUMMER_UNRESOLVED)
-        if (polygon_shares[used, crop] > 0.05).sum() >= 3
-    ]
     chance = (survey.design.probability * overlay.segment_probability)[used]
     area, errors = np.zeros(mapped.shape), np.full((3, len(places), len(Crop)), np.nan)
     for crop, hectares in survey.found_ha.items():
+        # The fit is to the map's error, so a crop too rare to be a predictor keeps a slope of 1.
+        predictors = _predictors(crop, polygon_shares[used])
         sample = PolygonSample(
             county=county,
-            found=(hectares / survey.area_ha)[used],
+            found=(hectares / survey.area_ha - polygon_shares[:, crop])[used],
             mapped=polygon_shares[used][:, predictors],
             size=survey.area_ha[used],
             probability=chance,
             stratum=survey.design.stratum[used],
         )
-        figures = _fit_polygons(sample, shares[:, predictors], seen, modelled, places)
+        figures = _fit_errors(
+            sample, shares[:, predictors], seen, mapped[:, crop], modelled, places
+        )
         area[:, crop] = figures.area[: len(seen)]
         errors[..., crop] = np.array([figures.se, figures.below, figures.above])[:, len(seen) :]
 
@@ -139,8 +138,19 @@ def adjust_by_polygons(
     return _corrected(base, method, figures, measured, covers), check
 
 
-def _fit_polygons(
-    sample: PolygonSample, shares: Floats, seen: Floats, modelled: bool, places: Places
+def _predictors(crop: Crop, shares: Floats) -> list[Crop]:
+    """The mapped classes that enough polygons hold to give a slope that is not wild."""
+    crops = MAIN_CROPS if len(shares) >= FEWEST_POLYGONS_FOR_BOTH_CROPS else (crop,)
+    return [one for one in (*crops, Crop.SUMMER_UNRESOLVED) if (shares[:, one] > 0.05).sum() >= 3]
+
+
+def _fit_errors(
+    sample: PolygonSample,
+    shares: Floats,
+    seen: Floats,
+    mapped: Floats,
+    modelled: bool,
+    places: Places,
 ) -> Figures:
     """Figures for each county and then each place. No county is negative, and they add up."""
     places = np.vstack([np.eye(len(seen), dtype=bool), places, np.ones(len(seen), dtype=bool)])
@@ -149,8 +159,8 @@ def _fit_polygons(
         # The model knows nothing of unequal chances, so the total is the regression estimator's.
         study = regression(sample, shares, seen, places)
         figures = figures.with_errors_of(study, places)
-    counties = np.maximum(figures.area[: len(seen)], 0)
-    area = places @ (counties * ratio(max(study.area[-1], 0), counties.sum()))
+    counties = np.maximum(mapped + figures.area[: len(seen)], 0)
+    area = places @ (counties * ratio(max(mapped.sum() + study.area[-1], 0), counties.sum()))
     return Figures(area[:-1], figures.se[:-1], figures.below[:-1], figures.above[:-1])
 
 

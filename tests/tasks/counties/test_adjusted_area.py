@@ -225,3 +225,12 @@ def test_too_few_clear_polygons_leave_the_map_as_it_is(world):
     assert found.reference.summary.endswith("4 were used, 1 lay on unseen land.")
     assert found.method.name == "mapped_area"
     assert "It takes 6 usable survey polygons" in found.notices[0]
+
+
+def test_a_crop_that_no_polygon_holds_stays_as_mapped_with_no_interval(world):
+    for classes in (world.map, world.truth):
+        classes[:, :200][classes[:, :200] == Crop.SOYBEAN] = Crop.OTHER_SUMMER
+    found = estimate_counties(world.run(reference=world.survey([5, 53, 90, 130, 175])))
+    soybean = rows(found.totals, "soybean").iloc[0]
+    assert soybean.area_ha == pytest.approx((world.map == Crop.SOYBEAN).sum(), rel=1e-4)
+    assert soybean.interval_covers == "none: the sample cannot measure this figure's error"
