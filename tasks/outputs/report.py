@@ -30,7 +30,10 @@ from cropshare.tasks.results import Run
 MOST_EMBEDDED = 24
 
 # Where the labels have been scored against whole seasons of fields with known crops.
-VALIDATED_REGIONS = ("us-delta", "argentina-pampas")
+VALIDATED_REGIONS = {
+    "us-delta": "the Mississippi Delta",
+    "argentina-pampas": "the Argentine Pampas",
+}
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from cropshare.core.crops import Crop
 from cropshare.tasks.counties.estimates import MAIN_CROPS
 from cropshare.tasks.outputs.palette import RAMPS
-from cropshare.tasks.outputs.report_charts import round_step
 from cropshare.tasks.outputs.report_places import Place
 
 if TYPE_CHECKING:
@@ -57,10 +56,18 @@ def county_map(outlines: "GeoDataFrame", counties: Sequence[Place]) -> CountyMap
         for county, shape in zip(drawn, shapely.simplify(flat, 0.6), strict=True)
     ]
     shares = [county.crops[crop].share for county in drawn for crop in MAIN_CROPS]
-    classes = len(RAMPS[Crop.CORN])
-    step = round_step(max([0.01, *filter(math.isfinite, shares)]) / classes)
-    breaks = [step * n for n in range(classes + 1) if step * n < 1.001]
-    return CountyMap(math.ceil(width), math.ceil(height), shapes, breaks)
+    return CountyMap(math.ceil(width), math.ceil(height), shapes, _breaks(shares))
+
+
+def _breaks(shares: Sequence[float]) -> list[float]:
+    """Round edges that hold every share, with no more classes than there are colours."""
+    points = [100 * share for share in shares if math.isfinite(share)] or [0]
+    for step in (1, 2, 5, 10, 20):
+        first = min(math.floor(min(points) / step), 100 // step - 1)
+        last = max(math.ceil(max(points) / step), first + 1)
+        if last - first <= len(RAMPS[Crop.CORN]):
+            break
+    return [step * n / 100 for n in range(first, last + 1)]
 
 
 def _flattened(outlines: NDArray[np.object_]) -> NDArray[np.object_]:
@@ -88,7 +95,14 @@ def _path(shape: shapely.Geometry) -> str:
 
 
 def _label_at(shape: shapely.Geometry, county: Place) -> tuple[int, int] | None:
+    """The middle if there is room there, else the roomiest spot."""
     parts = shapely.get_parts(shape)
-    circle = shapely.maximum_inscribed_circle(parts[shapely.area(parts).argmax()], 2)
-    x, y = circle.coords[0]
-    return (round(x), round(y)) if circle.length > 7 * max(len(county.name), 6) else None
+    largest = parts[shapely.area(parts).argmax()]
+    half_width = 9 * max(len(county.name), 4 if county.status == "complete" else 12)
+    for x, y in (
+        largest.centroid.coords[0],
+        shapely.maximum_inscribed_circle(largest, 2).coords[0],
+    ):
+        if largest.contains(shapely.box(x - half_width, y - 34, x + half_width, y + 34)):
+            return round(x), round(y)
+    return None

@@ -22,7 +22,7 @@ CROP_NAMES = {
     Crop.CORN: "Corn",
     Crop.SOYBEAN: "Soybean",
     Crop.OTHER_SUMMER: "Other summer crops",
-    Crop.SUMMER_UNRESOLVED: "Summer crop, unresolved",
+    Crop.SUMMER_UNRESOLVED: "Unresolved crop",
     Crop.SMALL_GRAIN: "Small grains",
     Crop.PERMANENT_VEGETATION: "Grass, hay and woods",
     Crop.NON_VEGETATED: "Bare, built or water",
@@ -98,7 +98,6 @@ def _environment() -> Environment:
         loader=FunctionLoader(template_source),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {

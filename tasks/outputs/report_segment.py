@@ -57,7 +57,6 @@ def segment_page(results: SegmentResults, checks: tuple[Check, ...], simulated: 
         counted=counted,
         steps=[(name, counted.step_shares[step]) for step, name in _STEP_NAMES.items()],
         maps=_maps(results) if results.layout.grid else None,
-        fields=len(counted.fractions),
         references=_references(results, dates),
         screening=screening,
         looks=Chart.around(dates, [1], height=130),
@@ -101,7 +100,7 @@ def _maps(results: SegmentResults) -> dict[str, Any]:
     return {
         "shape": grid.shape,
         "crops": _data_url(crops, "png", transparency=outside),
-        "picture": picture and _data_url(picture, "jpeg", quality=80),
+        "picture": picture and _data_url(picture, "jpeg", quality=80, subsampling=0),
         "picture_date": targets.picture_date,
     }
 

@@ -34,7 +34,9 @@ function reveal() {
   const target = document.getElementById(location.hash.slice(1));
   if (!target) return;
   if (target.matches(".panel")) {
-    for (const panel of all(".panel", target.parentNode)) panel.hidden = panel !== target;
+    for (const panel of all(".panel", target.parentNode)) {
+      panel.classList.toggle("shown", panel === target);
+    }
     target.focus({ preventScroll: true });
   }
   target.scrollIntoView();
@@ -51,7 +53,6 @@ for (const heading of all("table.sortable thead th")) {
   heading.onclick = () => sortBy(heading);
 }
 
-for (const panel of all(".panel:not(.shown)")) panel.hidden = true;
 addEventListener("hashchange", reveal);
 reveal();
 
