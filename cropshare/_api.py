@@ -66,7 +66,7 @@ def estimate(
         with tempfile.TemporaryDirectory(prefix="cropshare-") as scratch:
             finished = run_study(study, Path(scratch), orchestrate=False)
     else:
-        finished = run_study(study, Path(out))
+        finished = run_study(study, Path(out), source=source)
 
     failures = {segment.segment_id: str(segment.failure) for segment in finished.run.failed}
     first = next(iter(failures.values()), "")

@@ -14,29 +14,42 @@ from cropshare.data_contracts.suites import Contract, Rows
 
 # Threads that share a context get each other's verdicts, with no error.
 _ONE_AT_A_TIME = threading.Lock()
+_known: dict[tuple[Rule, bytes], bool] = {}
+_MOST_KNOWN = 4096
 
 
 def validate(contract: Contract, *values: Any) -> tuple[Check, ...]:
     """Each rule's verdict on the values that the contract's frame is made from."""
     rows = contract.rows(*values)
-    frame = pd.DataFrame({rule.column: _column(rows, rule) for rule in contract.rules})
-    with _ONE_AT_A_TIME:
-        batch = _batch_definition().get_batch(batch_parameters={"dataframe": frame})
-        outcome = batch.validate(_suite(contract), result_format="BOOLEAN_ONLY")
-    passed = {
-        result.expectation_config.kwargs["column"]: result.success for result in outcome.results
-    }
+    columns = {rule: _column(rows, rule) for rule in contract.rules}
+    passed = _verdicts(columns)
     return tuple(
         Check(
             stage=contract.stage,
             name=rule.name,
-            passed=bool(passed[rule.column]),
+            passed=passed[rule],
             effect=rule.effect,
-            seen=_worst(rule, rows, frame[rule.column].to_numpy()),
-            fix="" if passed[rule.column] else rule.fix,
+            seen=_worst(rule, rows, columns[rule]),
+            fix="" if passed[rule] else rule.fix,
         )
         for rule in contract.rules
     )
+
+
+def _verdicts(columns: dict[Rule, np.ndarray]) -> dict[Rule, bool]:
+    """An expectation costs milliseconds, so one is not put twice to the very same values."""
+    with _ONE_AT_A_TIME:
+        if len(_known) > _MOST_KNOWN:
+            _known.clear()
+        asked = {rule: (rule, column.tobytes()) for rule, column in columns.items()}
+        if new := {rule.column: rule for rule in columns if asked[rule] not in _known}:
+            frame = pd.DataFrame({name: columns[rule] for name, rule in new.items()})
+            batch = load_validator().get_batch(batch_parameters={"dataframe": frame})
+            outcome = batch.validate(_suite(tuple(new.values())), result_format="BOOLEAN_ONLY")
+            for result in outcome.results:
+                rule = new[result.expectation_config.kwargs["column"]]
+                _known[asked[rule]] = bool(result.success)
+        return {rule: _known[asked[rule]] for rule in columns}
 
 
 def _column(rows: Rows, rule: Rule) -> np.ndarray:
@@ -55,29 +68,37 @@ def _worst(rule: Rule, rows: Rows, values: np.ndarray) -> str:
 
 
 @cache
-def _batch_definition() -> Any:
+def load_validator() -> Any:
+    """The batch definition that every contract uses. Call it early to have it ready."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
+    from great_expectations.data_context.types.base import (
+        DataContextConfig,
+        InMemoryStoreBackendDefaults,
+        ProgressBarsConfig,
+    )
 
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        progress_bars=ProgressBarsConfig(globally=False),
+    )
+    context = gx.get_context(config, mode="ephemeral")
     asset = context.data_sources.add_pandas("cropshare").add_dataframe_asset("stage")
     return asset.add_batch_definition_whole_dataframe("segment")
 
 
 @cache
-def _suite(contract: Contract) -> Any:
+def _suite(rules: tuple[Rule, ...]) -> Any:
     import great_expectations as gx
 
     return gx.ExpectationSuite(
-        name=contract.name,
+        name="cropshare",
         expectations=[
             gx.expectations.ExpectColumnValuesToBeBetween(
                 column=rule.column, min_value=rule.low, max_value=rule.high
             )
-            for rule in contract.rules
+            for rule in rules
         ],
     )

@@ -1,48 +1,83 @@
 """The one keeper of a run's state: which segments are stale, who lends to whom, and the status."""
 
 import time
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 from cropshare.core.borrowing import Lender, choose_donors
+from cropshare.data_contracts.rules import Check
 from cropshare.flows.plan import Plan
 from cropshare.flows.watcher import Watcher
 from cropshare.tasks.driving import drive, reuse_only
-from cropshare.tasks.record import Status, write_record
+from cropshare.tasks.record import STEPS, StageStatus, Status, write_record
 from cropshare.tasks.work import Job, Outcome
 
 _STATUS_EVERY_S = 2
 
 
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """How a segment failed in an earlier run."""
+
+    step: str
+    reason: str
+    checks: tuple[Check, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Scope:
+    """What a rerun narrows or widens. Whatever is stale is brought up to date in any case."""
+
+    segments: frozenset[str] | None = None  # None is all of them
+    redo_from: str | None = None  # for those segments
+    left_failed: Mapping[str, Failure] = field(default_factory=dict)  # others, not tried again
+
+    def holds(self, segment_id: str) -> bool:
+        return self.segments is None or segment_id in self.segments
+
+
 class Coordinator:
-    def __init__(self, plan: Plan, folder: Path, watcher: Watcher) -> None:
+    def __init__(self, plan: Plan, folder: Path, watcher: Watcher, scope: Scope) -> None:
         self.folder, self.watcher = folder, watcher
-        self.jobs = {s.segment_id: Job(s, plan.recipe, folder) for s in plan.segments}
+        self.jobs = {
+            segment.segment_id: Job(
+                segment,
+                plan.recipe,
+                folder,
+                redo_from=scope.redo_from if scope.holds(segment.segment_id) else None,
+            )
+            for segment in plan.segments
+        }
         self.started = datetime.now(UTC)
         self.outcomes = {name: drive(job, reuse_only) for name, job in self.jobs.items()}
         self._status_written = 0.0
+        for name in self.outcomes.keys() & scope.left_failed.keys():
+            _fail_as_before(self.outcomes[name], scope.left_failed[name])
         if not self._unlabelled():
             self._lend()
 
     @property
-    def has_work(self) -> bool:
-        return not all(outcome.is_settled for outcome in self.outcomes.values())
+    def stale(self) -> list[str]:
+        return [name for name, outcome in self.outcomes.items() if not outcome.is_settled]
 
     def rounds(self) -> Iterator[list[Job]]:
         """The stale segments, then those that waited to borrow. `take` each round's outcomes."""
         if self._unlabelled():
             yield [job for name, job in self.jobs.items() if self._can_go_on(name)]
             self._lend()
-        yield [self.jobs[name] for name, outcome in self.outcomes.items() if not outcome.is_settled]
+        if self.stale:
+            yield [self.jobs[name] for name in self.stale]
 
     def take(self, outcome: Outcome) -> None:
         status = outcome.status
         earlier = self.outcomes[status.segment_id].status
         # A borrower's second round reuses what its first computed in this same run.
         status.stages |= {
-            n: stage for n, stage in earlier.stages.items() if stage.state == "computed"
+            name: stage
+            for name, stage in earlier.stages.items()
+            if stage.state == "computed" and status.stages[name].state == "cached"
         }
         status.dates_checked += earlier.dates_checked
         self.outcomes[status.segment_id] = outcome
@@ -77,5 +112,15 @@ class Coordinator:
             if outcome.lacking and not outcome.is_settled:
                 donors = choose_donors(outcome.lacking, self.jobs[name].segment.centre, lenders)
                 borrowed = {donor: self.outcomes[donor].keys["label"] for donor in donors}
-                self.jobs[name] = replace(self.jobs[name], borrowed=borrowed)
+                job = self.jobs[name]
+                redo_from = job.redo_from and max(job.redo_from, "classify", key=STEPS.index)
+                self.jobs[name] = replace(job, borrowed=borrowed, redo_from=redo_from)
                 self.take(drive(self.jobs[name], reuse_only))
+
+
+def _fail_as_before(outcome: Outcome, failure: Failure) -> None:
+    """Unless its failed step has a stored result after all, as when a setting is put back."""
+    if failure.step in outcome.keys:
+        return
+    outcome.checks += [check for check in failure.checks if check.stage == failure.step]
+    outcome.status.set_step(failure.step, StageStatus(state="failed", reason=failure.reason))

@@ -1,46 +1,69 @@
-"""Prefect, set up to run quietly on its embedded server unless the user names another."""
+"""What a run with stale segments needs: a Prefect server, and workers here or on a cluster."""
 
-import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, Self
 
-_QUIET = {
-    "PREFECT_LOGGING_LEVEL": "CRITICAL",
-    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
-    "PREFECT_LOGGING_TO_API_ENABLED": "false",
-}
-# Nobody sees the embedded server's history, and recording it slows a run severalfold.
-_EMBEDDED = {
-    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "240",
-    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_ENABLED": "false",
-    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_ENABLED": "false",
-    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
-}
+from cropshare.flows.pool import Pool
+from cropshare.flows.server import Server, make_prefect_home, named_server
+from cropshare.tasks.work import Job, Outcome
+
+if TYPE_CHECKING:
+    from cropshare.flows.study import Finished
+
+Work = Callable[[list[Job]], Iterator[Outcome]]
 
 
-@contextmanager
-def prefect_engine() -> Iterator[None]:
-    """Enter before importing Prefect. An embedded server ends with the block."""
-    embedded = not os.environ.get("PREFECT_API_URL")
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    own_home = {"PREFECT_HOME": str(cache / "cropshare" / "prefect")}
-    for name, value in (_QUIET | (_EMBEDDED | own_home if embedded else {})).items():
-        os.environ.setdefault(name, value)
-    if not embedded:
-        yield
-        return
+class Crew(Protocol):
+    def join_flow(self, recorded: bool) -> None: ...
+    def work(self, jobs: list[Job]) -> Iterator[Outcome]: ...
+    def finish(self) -> None: ...
+    def stop(self) -> None: ...
 
-    Path(os.environ["PREFECT_HOME"]).mkdir(parents=True, exist_ok=True)
-    from prefect.events.worker import EventsWorker
-    from prefect.server.api.server import SubprocessASGIServer
 
-    logging.getLogger("prefect").setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        EventsWorker.drain_all()
-        SubprocessASGIServer().stop()
+class Engine(ExitStack):
+    """Starts nothing until asked, and stops all that it started when its block ends."""
+
+    def __init__(self, folder: Path, source: Path | None, workers: int, scheduler: str | None):
+        super().__init__()
+        self._folder, self._source = folder, source
+        self._workers, self._scheduler = workers, scheduler
+        self._server: Server | None = None
+        self._crew: Crew | None = None
+
+    def start(self) -> Self:
+        """Set the server and the workers going, side by side, and return without waiting."""
+        if self._crew is None:
+            make_prefect_home()
+            if named_server() is None:
+                self._server = Server.embedded()
+                self.callback(self._server.child.stop)
+            self._crew = self._hire()
+            self.callback(self._crew.stop)
+        return self
+
+    def run(self, name: str, complete: Callable[[Work], "Finished"]) -> "Finished":
+        """Call `complete` as a Prefect flow run, giving it the means to have jobs done."""
+        self.start()
+        assert self._crew
+        from cropshare.flows.connection import on_embedded_server, require_server
+        from cropshare.flows.segments import run_flow
+
+        if self._server is None:
+            require_server(named_server() or "")
+            return run_flow(name, self._crew, complete, recorded=True)
+        with on_embedded_server(self._server.api_url()):
+            return run_flow(name, self._crew, complete, recorded=False)
+
+    def _hire(self) -> Crew:
+        if self._scheduler:
+            from cropshare.flows.cluster import Cluster
+
+            return Cluster(self._scheduler, self._folder, self._source)
+        if os.name == "posix":
+            return Pool(self._workers)
+        from cropshare.flows.segments import Threads
+
+        return Threads(self._workers)

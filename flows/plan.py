@@ -1,5 +1,6 @@
 """Settle what a run will do: its region, season, level and segments."""
 
+import glob
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from cropshare.configs.regions import choose_region, choose_season
 from cropshare.configs.study import Study
 from cropshare.core.errors import InputError
+from cropshare.flows.preflight import TABLES
 from cropshare.tasks.keys import Recipe
 from cropshare.tasks.sources import open_source
 from cropshare.tasks.sources.base import Inventory, Segment
@@ -24,7 +26,7 @@ class Plan:
 
 def plan_run(study: Study, folder: Path) -> Plan:
     where = str(study.source.path or study.source.catalog)
-    source = open_source(study, folder / "store" / "sources")
+    source = open_source(_without_output(study, folder), folder / "store" / "sources")
     inventory = source.inventory
     region, settings, why = choose_region(study.region, study.calendar, inventory.centre)
     dates = [day for day in inventory.dates if not study.until or day <= study.until]
@@ -63,3 +65,14 @@ def plan_run(study: Study, folder: Path) -> Plan:
         notices.append(f"[screen] names {day}, which is not a date of the source.")
     recipe = Recipe(calendar, study.level or inventory.level, study.stage_options, study.simulated)
     return Plan(study, inventory, recipe, segments, used[-1], (*notices, *source.inventory.notices))
+
+
+def _without_output(study: Study, folder: Path) -> Study:
+    """An output folder inside the source must not be read as imagery or series."""
+    source, folder = study.source.path, folder.resolve()
+    if source is None or not folder.is_relative_to(source):
+        return study
+    inside = glob.escape(folder.relative_to(source).as_posix())
+    own = [f"{inside}/{name}" for name in (*TABLES, "segments", "releases", "store")]
+    settings = study.source.model_copy(update={"exclude": (*study.source.exclude, *own)})
+    return study.model_copy(update={"source": settings})

@@ -1,31 +1,45 @@
-"""Write what a run hands over: its tables, its county estimates, its page and its record."""
+"""Write what a run hands over: its tables, its county estimates, its page and its release."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from cropshare.tasks.files import folder_name
+import pandas as pd
+
+from cropshare.flows.counties import estimate_counties, write_county_tables
+from cropshare.tasks.counties.estimates import CountyEstimates
+from cropshare.tasks.files import folder_name, together
+from cropshare.tasks.outputs.history import typed
+from cropshare.tasks.outputs.releases import add_release, next_release, read_history, write_history
+from cropshare.tasks.outputs.report import write_report
 from cropshare.tasks.outputs.segment import SEGMENT_FILES
 from cropshare.tasks.outputs.tables import RunTables, run_tables, write_tables
 from cropshare.tasks.record import write_record
 from cropshare.tasks.results import Run
 
-if TYPE_CHECKING:
-    from cropshare.tasks.counties.estimates import CountyEstimates
-
 
 @dataclass(frozen=True, slots=True)
 class Published:
     tables: RunTables
-    counties: "CountyEstimates | None"
+    counties: CountyEstimates | None
+    release: str | None = None  # the one that was added, if the figures are new
 
 
 def publish(run: Run) -> Published:
     """Call it under the folder's lock."""
-    tables = run_tables(run)
-    write_tables(run.folder, tables)
-    write_record(run.folder, run.record)
+    tables, counties = run_tables(run), estimate_counties(run)
+    history = read_history(run.folder)
+    if release := next_release(run, tables, counties, history):
+        history = pd.concat([history, release.rows])
+    with together():
+        write_report(run, tables, counties, typed(history))
+        write_tables(run.folder, tables)
+        write_county_tables(run.folder, counties)
+        write_record(run.folder, run.record)
     _remove_stale_maps(run)
-    return Published(tables, None)
+    # In this order, so that the next run makes good whatever a kill leaves undone.
+    if release:
+        add_release(run.folder, release)
+    write_history(run.folder, history)
+    return Published(tables, counties, release.name if release else None)
 
 
 def _remove_stale_maps(run: Run) -> None:

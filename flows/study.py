@@ -1,20 +1,25 @@
 """A whole run, from a study to the files in its output folder."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
 from cropshare.configs.study import Study
-from cropshare.flows.coordinator import Coordinator
-from cropshare.flows.engine import prefect_engine
+from cropshare.flows.coordinator import Coordinator, Scope
+from cropshare.flows.engine import Engine, Work
 from cropshare.flows.plan import Plan, plan_run
+from cropshare.flows.preflight import require_apart, require_report_inputs
 from cropshare.flows.publish import Published, publish
+from cropshare.flows.request import remember_request
 from cropshare.flows.watcher import Watcher
-from cropshare.tasks.driving import drive, reuse_or_compute
+from cropshare.tasks.driving import drive, reuse_or_compute, with_retries
 from cropshare.tasks.lock import locked
 from cropshare.tasks.record import RunRecord, Status
 from cropshare.tasks.results import Run, stored_settings
+from cropshare.tasks.store import Store
+from cropshare.tasks.work import Job, Outcome
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,40 +30,60 @@ class Finished:
 
 
 def run_study(
-    study: Study, folder: Path, watcher: Watcher | None = None, *, orchestrate: bool = True
+    study: Study,
+    folder: Path,
+    watcher: Watcher | None = None,
+    *,
+    orchestrate: bool = True,
+    scheduler: str | None = None,
+    source: str | Path | None = None,
+    scope: Scope | None = None,
 ) -> Finished:
-    """Bring the folder up to date. Without `orchestrate`, the same steps run with no Prefect."""
-    watcher = watcher or Watcher()
-    with locked(folder):
+    """Bring the folder up to date.
+
+    Without `orchestrate`, the same steps run in this process with no Prefect. `scheduler` is a
+    Dask address. If `source` is the study's file, `rerun` will follow later edits to it.
+    """
+    watcher, scope = watcher or Watcher(), scope or Scope()
+    require_apart(study, folder)
+    engine = Engine(folder.resolve(), study.source.path, study.workers, scheduler)
+    with locked(folder), engine:
+        if orchestrate and not scheduler and not Store(folder).root.exists():
+            engine.start()  # a first run is sure to need it, so it warms up during the planning
         watcher.activity("Looking at the source")
-        plan = plan_run(study, folder)
+        plan = with_retries(lambda: plan_run(study, folder))
+        require_report_inputs(study, plan.recipe.calendar.season)
         for notice in plan.notices:
             watcher.notice(notice)
-        coordinator = Coordinator(plan, folder.resolve(), watcher)
-        coordinator.write_status()
-        if coordinator.has_work:
-            watcher.activity("Estimating")
-            coordinator.show_progress()
-            _work(coordinator, plan, orchestrate)
+        coordinator = Coordinator(plan, folder.resolve(), watcher, scope)
+        if others := [name for name in coordinator.stale if not scope.holds(name)]:
+            watcher.notice(
+                f"Other segments are out of date too ({len(others)}, such as {others[0]}). "
+                "They are done as well, so that the tables do not mix old results with new."
+            )
 
-        watcher.activity("Writing tables and the report")
-        run = Run(folder, _record(plan, coordinator), study)
-        published = publish(run)
-        return Finished(run, coordinator.write_status(run.record.finished), published)
+        def complete(work: Work) -> Finished:
+            remember_request(study, folder, source)
+            coordinator.write_status()
+            for jobs in coordinator.rounds():
+                watcher.activity("Estimating")
+                coordinator.show_progress()
+                for outcome in work(jobs):
+                    coordinator.take(outcome)
+            watcher.activity("Writing tables and the report")
+            run = Run(folder, _record(plan, coordinator), study)
+            published = publish(run)
+            return Finished(run, coordinator.write_status(run.record.finished), published)
+
+        if not (orchestrate and coordinator.stale):
+            return complete(_in_this_process)
+        watcher.activity("Starting the workers")
+        place = study.name or plan.recipe.calendar.region
+        return engine.run(f"{place} {plan.recipe.calendar.season} as of {plan.as_of}", complete)
 
 
-def _work(coordinator: Coordinator, plan: Plan, orchestrate: bool) -> None:
-    if not orchestrate:
-        for jobs in coordinator.rounds():
-            for job in jobs:
-                coordinator.take(drive(job, reuse_or_compute))
-        return
-    with prefect_engine():
-        from cropshare.flows.segments import run_flow
-
-        run_flow(
-            coordinator, f"{plan.recipe.calendar.region} as of {plan.as_of}", plan.study.workers
-        )
+def _in_this_process(jobs: list[Job]) -> Iterator[Outcome]:
+    return (drive(job, reuse_or_compute) for job in jobs)
 
 
 def _record(plan: Plan, coordinator: Coordinator) -> RunRecord:
@@ -73,5 +98,5 @@ def _record(plan: Plan, coordinator: Coordinator) -> RunRecord:
         as_of=plan.as_of,
         level=plan.recipe.level,
         notices=plan.notices,
-        segments=[coordinator.outcomes[s.segment_id].record(s) for s in plan.segments],
+        segments=[coordinator.outcomes[s.segment_id].record(s, plan.recipe) for s in plan.segments],
     )

@@ -6,11 +6,13 @@ import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 PARTIAL_PREFIX = ".partial-"
 
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9]([A-Za-z0-9._-]{0,78}[A-Za-z0-9])?")
+_waiting: ContextVar[list[tuple[Path, Path]] | None] = ContextVar("waiting", default=None)
 
 
 @contextmanager
@@ -20,9 +22,30 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         yield partial
-        partial.replace(path)
-    finally:
+        if (waiting := _waiting.get()) is None:
+            partial.replace(path)
+        else:
+            waiting.append((partial, path))
+    except BaseException as error:
         partial.unlink(missing_ok=True)
+        if isinstance(error, OSError) and error.errno and error.filename in (None, str(partial)):
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        raise
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Hold back the files written in this block, so that a full disk leaves the earlier set."""
+    waiting: list[tuple[Path, Path]] = []
+    token = _waiting.set(waiting)
+    try:
+        yield
+        for partial, path in waiting:
+            partial.replace(path)
+    finally:
+        _waiting.reset(token)
+        for partial, _ in waiting:
+            partial.unlink(missing_ok=True)
 
 
 def write_bytes(path: Path, content: bytes) -> None:
@@ -49,3 +72,8 @@ def folder_name(segment_id: str) -> str:
         return segment_id
     tame = re.sub(r"[^A-Za-z0-9_-]+", "_", segment_id)[:60]
     return f"{tame}~{digest_bytes(os.fsencode(segment_id))[:10]}"
+
+
+def explain_os_error(error: OSError) -> str:
+    where = f"{error.filename}: " if error.filename else ""
+    return f"{where}{error.strerror or error}. Put that right and run again; finished work is kept."

@@ -38,7 +38,7 @@ def key_of(*parts: Any) -> str:
 
 
 def scene_keys(segment: Segment, recipe: Recipe) -> dict[date, str]:
-    code = code_digest("cropshare.core.scene"), _package_digest("cropshare.tasks.sources")
+    code = code_digest("cropshare.core.scene"), package_digest("cropshare.tasks.sources"), _glue()
     return {
         day: key_of("scene", day, digest, segment.layout_digest, recipe.level, code)
         for day, digest in sorted(segment.scene_digests.items())
@@ -66,7 +66,7 @@ def stage_keys(
     for stage in STAGES:
         module = f"cropshare.core.{'enumeration' if stage == 'enumerate' else stage}"
         code = code_digest(module), _contract_digest(stage)
-        methods = uses_other_methods.get(stage) and _package_digest(_OTHER_METHODS)
+        methods = uses_other_methods.get(stage) and package_digest(_OTHER_METHODS)
         settings = getattr(options, stage), also_read.get(stage)
         keys[stage] = before = key_of(stage, before, settings, code, methods)
     return keys
@@ -102,7 +102,7 @@ def _source_of(module: str) -> str | None:
 
 
 @cache
-def _package_digest(package: str) -> str:
+def package_digest(package: str) -> str:
     return folder_digest(resources.files(package))
 
 
@@ -111,11 +111,18 @@ def folder_digest(folder: Traversable) -> str:
     entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
     return key_of(
         *(
-            (entry.name, folder_digest(entry) if entry.is_dir() else entry.read_text("utf-8"))
+            (entry.name, folder_digest(entry) if entry.is_dir() else entry.read_bytes())
             for entry in entries
             if not entry.name.startswith((".", "__pycache__"))
         )
     )
+
+
+@cache
+def _glue() -> str:
+    """The code that calls, checks and stores every stage, without the stages that it imports."""
+    modules = ("tasks.work", "tasks.codec", "data_contracts.validation", "data_contracts.rules")
+    return key_of(*(_source_of(f"cropshare.{module}") for module in modules))
 
 
 @cache

@@ -21,6 +21,8 @@ STAGES = (
     "classify",
     "enumerate",
 )
+MAPS = "maps"  # written after the last stage, and kept fresh in the same way
+STEPS = (*STAGES, MAPS)
 RECORD_FORMAT = 1
 
 State = Literal["computed", "cached", "failed", "waiting"]
@@ -41,9 +43,22 @@ class SegmentStatus(BaseModel):
     donors: tuple[str, ...] = ()
 
     @property
+    def steps(self) -> dict[str, StageStatus]:
+        return {**self.stages, MAPS: self.maps}
+
+    def set_step(self, step: str, status: StageStatus) -> None:
+        if step == MAPS:
+            self.maps = status
+        else:
+            self.stages[step] = status
+
+    @property
+    def failed_step(self) -> str | None:
+        return next((name for name, step in self.steps.items() if step.state == "failed"), None)
+
+    @property
     def failure(self) -> str | None:
-        steps = [*self.stages.values(), self.maps]
-        return next((step.reason for step in steps if step.state == "failed"), None)
+        return self.steps[self.failed_step].reason if self.failed_step else None
 
     @property
     def is_done(self) -> bool:
@@ -56,11 +71,16 @@ class Status(BaseModel):
     finished: datetime | None = None
     segments: list[SegmentStatus]
 
+    def count(self, state: State) -> int:
+        """How many stages of all the segments are in that state."""
+        return sum(stage.state == state for one in self.segments for stage in one.stages.values())
+
 
 class SegmentRecord(BaseModel):
     segment_id: str
     failure: str | None = None
     keys: dict[str, str] = {}  # of each stage that has a result
+    date_keys: tuple[str, ...] = ()  # of the work that is stored by date
     checks: tuple[Check, ...] = ()
     notices: tuple[str, ...] = ()
     inputs: dict[str, str] = {}
@@ -84,11 +104,21 @@ class RunRecord(BaseModel):
     segments: list[SegmentRecord]
 
 
-Stored = TypeVar("Stored", Status, RunRecord)
-_FILE_NAMES = {Status: "status.json", RunRecord: "run.json"}
+class Request(BaseModel):
+    """What the latest run was asked for, kept as it starts so that `rerun` can finish it."""
+
+    format: int = RECORD_FORMAT
+    folder: Path
+    settings: dict[str, Any]
+    study_file: Path | None = None
+    file_settings: dict[str, Any] = {}  # what that file said by itself, to notice later edits
 
 
-def write_record(folder: Path, record: Status | RunRecord) -> None:
+Stored = TypeVar("Stored", Status, RunRecord, Request)
+_FILE_NAMES = {Status: "status.json", RunRecord: "run.json", Request: "store/request.json"}
+
+
+def write_record(folder: Path, record: Status | RunRecord | Request) -> None:
     write_text(folder / _FILE_NAMES[type(record)], record.model_dump_json(indent=1))
 
 

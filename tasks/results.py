@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from cropshare.configs.study import Study
 from cropshare.core.enumeration import Enumeration
@@ -124,16 +124,24 @@ def stored_settings(study: Study) -> dict[str, Any]:
 def open_run(folder: str | Path) -> Run:
     folder = Path(folder)
     record = read_record(folder, RunRecord)
-    study = _followed(Study.model_validate(record.settings), record.folder, folder.resolve())
-    return Run(folder, record, study)
+    return Run(folder, record, stored_study(record.settings, record.folder, folder))
 
 
-def _followed(value: Any, was: Path, now: Path) -> Any:
+def stored_study(settings: dict[str, Any], written_in: Path, folder: Path) -> Study:
+    try:
+        study: Study = followed(Study.model_validate(settings), written_in, folder.resolve())
+    except ValidationError as error:
+        fix = f"Run `cropshare run SOURCE --out {folder}`, which reuses what is sound"
+        raise InputError(folder, "the settings in its record cannot be read", fix) from error
+    return study
+
+
+def followed(value: Any, was: Path, now: Path) -> Any:
     """Settings whose paths follow a folder that was moved or copied together with its inputs."""
     if was == now:
         return value
     if isinstance(value, BaseModel):
-        return value.model_copy(update={name: _followed(item, was, now) for name, item in value})
+        return value.model_copy(update={name: followed(item, was, now) for name, item in value})
     if isinstance(value, Path) and value.anchor == was.anchor:
         beside = (now / os.path.relpath(value, was)).resolve()
         if beside.exists() and (value.is_relative_to(was) or not value.exists()):

@@ -4,16 +4,41 @@ from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import Completed
+from prefect.states import Completed, State
 
-from cropshare.tasks.driving import drive
-from cropshare.tasks.record import STAGES
-from cropshare.tasks.work import MAPS, Job, Outcome, SegmentWork
+from cropshare.core.errors import PassingError
+from cropshare.tasks.driving import RETRY_DELAYS_S, drive
+from cropshare.tasks.record import STEPS
+from cropshare.tasks.work import Job, Outcome, SegmentWork
+from cropshare.tasks.workplace import Workplace
+
+
+class SegmentFailed(Exception):
+    """Marks a segment's task as failed, and carries what the segment did get done."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome)
+        self.outcome = outcome
+
+    def __str__(self) -> str:
+        return str(self.outcome.status.failure)
+
+
+def _may_pass(_task: Any, _run: Any, state: State) -> bool:
+    return isinstance(state.data, PassingError)
 
 
 def _step_task(step: str) -> Any:
     # The store owns results, since Prefect's own are pickles with no checksum.
-    @task(name=step, task_run_name=f"{step} {{work.segment_id}}", cache_policy=NO_CACHE)
+    @task(
+        name=step,
+        task_run_name=f"{step} {{work.segment_id}}",
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS_S),
+        retry_delay_seconds=list(RETRY_DELAYS_S),
+        retry_condition_fn=_may_pass,
+    )
     def run_step(work: SegmentWork) -> Any:
         if work.reuse(step):
             return Completed(name="Cached", data=work.keys[step])
@@ -23,7 +48,7 @@ def _step_task(step: str) -> Any:
     return run_step
 
 
-_STEP_TASKS = {step: _step_task(step) for step in (*STAGES, MAPS)}
+_STEP_TASKS = {step: _step_task(step) for step in STEPS}
 
 
 def _as_task(work: SegmentWork, step: str) -> bool:
@@ -31,6 +56,28 @@ def _as_task(work: SegmentWork, step: str) -> bool:
     return True
 
 
-@task(name="segment", task_run_name="segment {job.segment.segment_id}", cache_policy=NO_CACHE)
-def run_segment(job: Job) -> Outcome:
-    return drive(job, _as_task)
+def _drive_tasks(job: Job, workplace: Workplace | None = None) -> Outcome:
+    if workplace:
+        workplace.require()
+    outcome = drive(job, _as_task)
+    if outcome.status.failure:
+        raise SegmentFailed(outcome)
+    return outcome
+
+
+# Not a decorator, so that the function keeps its name and reaches a Dask worker by reference.
+run_segment = task(
+    name="segment",
+    task_run_name="segment {job.segment.segment_id}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)(_drive_tasks)
+
+
+def outcome_of(state: State) -> Outcome:
+    """From the final state of `run_segment`. Raises whatever is the whole run's trouble."""
+    try:
+        outcome: Outcome = state.result()
+    except SegmentFailed as failure:
+        return failure.outcome
+    return outcome

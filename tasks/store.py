@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 STORE_FORMAT = 1
 _DIGEST_LENGTH = 32
+_KEY = re.compile(r"[0-9a-f]{32}")
 
 
 class MissingResult(LookupError):
@@ -28,23 +29,33 @@ class Remarks:
 
 
 class Store:
-    """Each result is an npz file named by its key, followed by the digest of those bytes."""
+    """Each result is an npz file named by its key, followed by a checksum."""
 
     def __init__(self, folder: Path) -> None:
         self.root = folder / "store" / "results"
 
     def path(self, key: str) -> Path:
-        if not re.fullmatch(r"[0-9a-f]{32}", key):
+        if not _KEY.fullmatch(key):
             raise MissingResult(key)
         return self.root / key[:2] / f"{key}.npz"
 
     def put(self, key: str, value: Any, remarks: Remarks | None = None) -> None:
         parts = {"format": STORE_FORMAT, "value": value, "remarks": remarks or Remarks()}
         content = codec.encode(parts)
-        write_bytes(self.path(key), content + digest_bytes(content).encode())
+        write_bytes(self.path(key), content + _checksum(key, content))
 
     def get(self, key: str, kind: type[T]) -> T:
         return codec.decode(self._read(key), kind, "value")
+
+    def find(self, key: str, kind: type[T]) -> T | None:
+        """None if the result is absent or damaged."""
+        try:
+            return self.get(key, kind)
+        except MissingResult:
+            return None
+
+    def keys(self) -> list[str]:
+        return [path.stem for path in self.root.glob("??/*.npz") if _KEY.fullmatch(path.stem)]
 
     def remarks(self, key: str) -> Remarks | None:
         """None if the result is absent or damaged."""
@@ -59,6 +70,11 @@ class Store:
         except FileNotFoundError:
             raise MissingResult(key) from None
         content = stored[:-_DIGEST_LENGTH]
-        if digest_bytes(content).encode() != stored[-_DIGEST_LENGTH:]:
+        if _checksum(key, content) != stored[-_DIGEST_LENGTH:]:
             raise MissingResult(key)
         return content
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    """It covers the key too, so that a sound result under another's name is not taken."""
+    return digest_bytes(f"{key}{digest_bytes(content)}".encode()).encode()

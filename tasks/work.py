@@ -27,14 +27,12 @@ from cropshare.data_contracts.rules import Check, ContractError
 from cropshare.data_contracts.validation import validate
 from cropshare.tasks.keys import Recipe, scene_keys, stage_keys
 from cropshare.tasks.outputs.segment import maps_are_whole, maps_key, write_maps
-from cropshare.tasks.record import STAGES, SegmentRecord, SegmentStatus, StageStatus
+from cropshare.tasks.record import MAPS, STAGES, STEPS, SegmentRecord, SegmentStatus, StageStatus
 from cropshare.tasks.results import SegmentResults
 from cropshare.tasks.sources.base import Segment
-from cropshare.tasks.store import MissingResult, Remarks
+from cropshare.tasks.store import Remarks
 
 log = logging.getLogger(__name__)
-
-MAPS = "maps"  # written after the last stage, and kept fresh in the same way
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +44,7 @@ class Job:
     folder: Path
     # Donors' label keys by segment id. None until every segment has been through `label`.
     borrowed: Mapping[str, str] | None = None
+    redo_from: str | None = None  # the first stage to compute even if its result is stored
 
 
 @dataclass(slots=True)
@@ -63,11 +62,12 @@ class Outcome:
     def is_settled(self) -> bool:
         return self.status.is_done or self.status.failure is not None
 
-    def record(self, segment: Segment) -> SegmentRecord:
+    def record(self, segment: Segment, recipe: Recipe) -> SegmentRecord:
         return SegmentRecord(
             segment_id=segment.segment_id,
             failure=self.status.failure,
             keys=self.keys,
+            date_keys=tuple(scene_keys(segment, recipe).values()),
             checks=tuple(self.checks),
             notices=tuple(self.notices),
             inputs=dict(segment.inputs),
@@ -99,6 +99,8 @@ class SegmentWork:
 
     def reuse(self, step: str) -> bool:
         """Take a step's stored result, if there is a sound one."""
+        if self._must_redo(step):
+            return False
         remarks = self.store.remarks(self.keys[step])
         if remarks is None or (step == MAPS and not maps_are_whole(self.results, self.keys[MAPS])):
             return False
@@ -120,29 +122,30 @@ class SegmentWork:
             self.outcome.checks += error.checks
         elif isinstance(error, InputError):
             reason = f"Segment {self.segment_id}, stage {step}: {error}"
+        elif isinstance(error, OSError | MemoryError):
+            cause = str(error) or "memory ran out"
+            reason = f"Segment {self.segment_id}, stage {step}: {cause}. Put that right, and rerun."
         else:
             log.debug("Segment %s failed at %s", self.segment_id, step, exc_info=error)
             reason = (
                 f"Segment {self.segment_id}, stage {step}: {type(error).__name__}: {error}. "
                 "If it happens again, please report it with run.json."
             )
-        self._set_status(step, StageStatus(state="failed", reason=reason))
+        self.outcome.status.set_step(step, StageStatus(state="failed", reason=reason))
+
+    def _must_redo(self, step: str) -> bool:
+        first = self.job.redo_from
+        return first is not None and STEPS.index(step) >= STEPS.index(first)
 
     def _settle(self, step: str, remarks: Remarks, status: StageStatus) -> None:
         self.outcome.keys[step] = self.keys[step]
         self.outcome.checks += remarks.checks
         self.outcome.notices += remarks.notices
-        self._set_status(step, status)
+        self.outcome.status.set_step(step, status)
         if step == "label":
             labelling = self.results.labelling
             self.outcome.lacking = labelling.lacking if self.options.classify.borrow else ()
             self.outcome.lendable = labelling.lendable
-
-    def _set_status(self, step: str, status: StageStatus) -> None:
-        if step == MAPS:
-            self.outcome.status.maps = status
-        else:
-            self.outcome.status.stages[step] = status
 
     def _checked(self, contract: suites.Contract, *values: Any) -> Any:
         self._checks += validate(contract, *values)
@@ -161,12 +164,12 @@ class SegmentWork:
     def _scene_checks(self) -> list[SceneCheck]:
         keys, checks = scene_keys(self.job.segment, self.job.recipe), []
         for look, day in enumerate(self._observations.dates):
-            try:
-                checks.append(self.store.get(keys[day], SceneCheck))
-            except MissingResult:
-                checks.append(check_scene(self._observations, look))
-                self.store.put(keys[day], checks[-1])
+            check = None if self._must_redo("screen") else self.store.find(keys[day], SceneCheck)
+            if check is None:
+                check = check_scene(self._observations, look)
+                self.store.put(keys[day], check)
                 self.outcome.status.dates_checked += 1
+            checks.append(check)
         return checks
 
     @cached_property

@@ -7,8 +7,11 @@ from typing import Annotated
 
 import typer
 
-from cropshare.cli import evaluate, methods, runs, status
+from cropshare.cli import counties, evaluate, methods, runs, start, status
 from cropshare.core.errors import InputError
+from cropshare.flows.children import ONE_THREAD, QUIET_PREFECT
+from cropshare.flows.server import prefect_home
+from cropshare.tasks.files import explain_os_error
 
 app = typer.Typer(
     add_completion=False,
@@ -17,8 +20,15 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
+    start.demo,
+    start.init,
     runs.run,
     status.status,
+    runs.rerun,
+    runs.serve,
+    status.clean,
+    counties.report,
+    counties.sample,
     evaluate.evaluate,
     methods.cluster,
     methods.classify,
@@ -48,9 +58,8 @@ def _cropshare(
 
 
 def main() -> None:
-    # The matrices are small, and segments are the unit of parallel work.
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    for name, value in (ONE_THREAD | QUIET_PREFECT | {"PREFECT_HOME": str(prefect_home())}).items():
+        os.environ.setdefault(name, value)
     # Unwinding stops the servers that a run has started; dying on the spot would orphan them.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:
@@ -58,9 +67,7 @@ def main() -> None:
     except InputError as error:
         _stop(str(error))
     except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        fix = "Put that right and run again; finished work is kept"
-        _stop(f"{where}{error.strerror or error}. {fix}.")
+        _stop(explain_os_error(error))
 
 
 def _stop(message: str) -> None:

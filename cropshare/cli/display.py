@@ -1,6 +1,6 @@
 """Progress bars, and the closing table of a run."""
 
-from collections import Counter
+import shlex
 from typing import TYPE_CHECKING, Self
 
 from rich import box
@@ -57,21 +57,28 @@ def show_finished(finished: "Finished") -> None:
     console, errors, run = plain_console(), plain_console(stderr=True), finished.run
     if run.succeeded:
         console.print(_shares_table(finished), soft_wrap=False)
+    if (counties := finished.published.counties) is not None:
+        from cropshare.cli.county_display import show_counties
+
+        show_counties(counties)
     notes = [(s.segment_id, note) for s in run.record.segments for note in s.notices]
     for segment_id, note in notes[:_MOST_NOTES]:
         console.print(f"{segment_id}: {note}")
     if len(notes) > _MOST_NOTES:
         console.print(f"{len(notes) - _MOST_NOTES} more notes are in the report.")
 
-    states = Counter(stage.state for s in finished.status.segments for stage in s.stages.values())
-    console.print(
-        f"Stages: {states['computed']} computed, {states['cached']} reused from the cache."
-    )
+    computed, cached = finished.status.count("computed"), finished.status.count("cached")
+    console.print(f"Stages: {computed} computed, {cached} reused from the cache.")
+    if release := finished.published.release:
+        console.print(f"Release: {run.folder / 'releases' / release}")
     for segment in run.failed[:_MOST_NOTES]:
         errors.print(segment.failure)
     if run.failed:
         count = f"{len(run.failed)} of {len(run.record.segments)} segments failed"
-        errors.print(f"{count}. See `cropshare status {run.folder}`.")
+        errors.print(
+            f"{count}, and are missing from the shares. "
+            f"See `cropshare status {shlex.quote(str(run.folder))}`."
+        )
     console.print(f"Report: {run.folder / 'report.html'}")
 
 
@@ -91,6 +98,8 @@ def _shares_table(finished: "Finished") -> Table:
     if len(shares) > 1:
         weights = areas if basis == "area" else areas.isna() * 1.0
         name = f"{'All' if basis == 'area' else 'Mean of'} {len(shares)}"
+        if run.failed:
+            name = f"{len(shares)} of {len(run.record.segments)}"
         rows.append((name, shares.mul(weights, axis=0).sum() / weights.sum()))
     for name, row in rows:
         corn, soybean, unresolved, unseen = row[["corn", "soybean", "summer_unresolved", "unknown"]]

@@ -1,16 +1,24 @@
-"""The `status` command."""
+"""The commands that look after an output folder: `status` and `clean`."""
 
+import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+if TYPE_CHECKING:
+    from cropshare.tasks.record import SegmentStatus, Status
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")]
+
+_MOST_LINES = 40
+
 
 def status(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")],
+    folder: Folder,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON alone.")] = False,
 ) -> None:
-    """Show what the latest run did with each stage of each segment."""
+    """Show what the latest run did, what failed and why, and what to type next."""
     from cropshare.cli.display import plain_console
     from cropshare.tasks.record import Status, read_record
 
@@ -19,16 +27,59 @@ def status(
         typer.echo(latest.model_dump_json(indent=1))
         return
     console = plain_console()
-    for segment in latest.segments:
-        by_state: dict[str, list[str]] = {}
-        for name, stage in segment.stages.items():
-            by_state.setdefault(stage.state, []).append(name)
-        parts = [
-            f"{state}: {'all stages' if len(by_state) == 1 else ', '.join(names)}"
-            for state, names in by_state.items()
-        ]
-        console.print(f"{segment.segment_id}  {'; '.join(parts)}")
-        if segment.failure:
-            console.print(f"  {segment.failure}")
+    failed = [segment for segment in latest.segments if segment.failure]
+    others = [segment for segment in latest.segments if not segment.failure]
+    for segment in others[:_MOST_LINES]:
+        console.print(_line(segment))
+    if len(others) > _MOST_LINES:
+        console.print(f"{len(others) - _MOST_LINES} more have not failed. --json lists them all.")
+    for segment in failed:
+        console.print(f"{_line(segment)}\n  {segment.failure}")
+    done = sum(segment.is_done for segment in latest.segments)
+    console.print(f"\n{done} of {len(latest.segments)} segments done, {len(failed)} failed.")
+    console.print(_next_step(folder, latest, bool(failed)))
+
+
+def _line(segment: "SegmentStatus") -> str:
+    by_state: dict[str, list[str]] = {}
+    for name, stage in segment.stages.items():
+        by_state.setdefault(stage.state, []).append(name)
+    parts = [
+        f"{state}: {'all stages' if len(by_state) == 1 else ', '.join(names)}"
+        for state, names in by_state.items()
+    ]
+    if segment.maps.state == "failed":
+        parts.append("failed: maps")
+    if segment.donors:
+        parts.append(f"borrows from {', '.join(segment.donors)}")
+    return f"{segment.segment_id}  {'; '.join(parts)}"
+
+
+def _next_step(folder: Path, latest: "Status", any_failed: bool) -> str:
+    from cropshare.tasks.lock import is_locked
+
+    rerun = f"cropshare rerun {shlex.quote(str(folder))}"
     if latest.finished is None:
-        console.print("The latest run has not finished.")
+        if is_locked(folder):
+            return f"The run that started at {latest.started:%Y-%m-%d %H:%M} UTC is still going."
+        return f"The latest run was stopped before it finished. To go on with it:\n  {rerun}"
+    if any_failed:
+        return f"Put right what the messages name, then:\n  {rerun} --failed"
+    return f"Finished at {latest.finished:%Y-%m-%d %H:%M} UTC. Report: {folder / 'report.html'}"
+
+
+def clean(
+    folder: Folder,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    downloads: Annotated[
+        bool, typer.Option("--downloads", help="Also remove what was fetched from a catalogue.")
+    ] = False,
+) -> None:
+    """Remove stored results that the latest run no longer rests on."""
+    from cropshare.flows.clean import clean_folder
+
+    reclaimed = clean_folder(folder, dry_run=dry_run, downloads=downloads)
+    typer.echo(
+        f"{'Would remove' if dry_run else 'Removed'} {reclaimed.results} stale results "
+        f"({reclaimed.size / 1e6:.1f} MB in all). {reclaimed.kept} are in use."
+    )

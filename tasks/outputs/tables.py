@@ -81,11 +81,15 @@ def write_tables(folder: Path, tables: RunTables) -> None:
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    """Write it whole. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    write_text(path, csv_text(frame))
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = frame.copy()
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             risky = [v for v in column.unique() if isinstance(v, str) and _FORMULA.match(v)]
             if risky:
                 safe[name] = column.astype(object).replace({text: f"'{text}" for text in risky})
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+    return str(safe.to_csv(index=False, lineterminator="\n"))

@@ -1,0 +1,53 @@
+"""Prefect's settings for the length of a run, leaving the calling program's as they were."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from urllib.parse import urlsplit
+
+from prefect import settings
+from prefect.client.orchestration import get_client
+from prefect.events.clients import NullEventsClient
+from prefect.events.worker import EventsWorker
+
+from cropshare.core.errors import InputError
+
+
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """Keep task states from a server whose history nobody will see. They cost it dearly."""
+    EventsWorker.set_client_override(NullEventsClient)
+    try:
+        yield
+    finally:
+        EventsWorker.set_client_override(None)
+
+
+@contextmanager
+def on_embedded_server(api_url: str) -> Iterator[None]:
+    updates: dict[Any, Any] = {
+        settings.PREFECT_API_URL: api_url,
+        settings.PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED: False,
+        settings.PREFECT_LOGGING_TO_API_ENABLED: False,
+        settings.PREFECT_RESULTS_PERSIST_BY_DEFAULT: False,
+    }
+    muted = logging.getLogger("prefect.flow_runs")
+    muted.addFilter(_only_if_debugging)
+    try:
+        with settings.temporary_settings(updates), unrecorded():
+            yield
+    finally:
+        muted.removeFilter(_only_if_debugging)
+
+
+def _only_if_debugging(record: logging.LogRecord) -> bool:
+    return logging.getLogger(record.name).isEnabledFor(logging.DEBUG)
+
+
+def require_server(api_url: str) -> None:
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is not None:
+            host = urlsplit(api_url).netloc.rpartition("@")[2] or api_url  # without a password
+            fix = "Start it, or unset PREFECT_API_URL to let cropshare run its own"
+            raise InputError("PREFECT_API_URL", f"no Prefect server answers at {host}", fix)

@@ -1,0 +1,51 @@
+"""Refusals that should come before a long run, not after it."""
+
+from pathlib import Path
+
+from cropshare.configs.study import Study
+from cropshare.core.errors import InputError
+from cropshare.tasks.counties.places import load_counties
+from cropshare.tasks.outputs.county_tables import COUNTY_FILES
+from cropshare.tasks.record import RunRecord, read_record
+from cropshare.tasks.survey.official import read_official
+from cropshare.tasks.survey.reference import read_reference
+
+TABLES = (
+    "proportions.csv",
+    "second_crop.csv",
+    "labels.csv",
+    "contracts.csv",
+    *COUNTY_FILES,
+    "history.csv",
+)
+
+
+def require_apart(study: Study, folder: Path) -> None:
+    """A run must not write over its own inputs."""
+    home, fix = folder.resolve(), "Choose another folder for the output"
+    if study.source.path == home and home.is_dir():
+        fix = f"Choose another, such as {folder / 'out'}"
+        raise InputError(folder, "it is both the source and the output folder", fix)
+    report = study.report
+    inputs = (study.source.path, study.aoi, study.counties, study.segments.outlines)
+    for path in (*inputs, report.reference, report.official):
+        if path and path.parent == home and path.name.lower() in TABLES:
+            raise InputError(path, "it is an input, and the run would write over it", fix)
+
+
+def require_report_inputs(study: Study, season: int) -> None:
+    """Read every file that the county step will need, so that a bad one is refused now."""
+    report = study.report
+    for name in ("official", "previous", "groups"):
+        if getattr(report, name) and study.counties is None:
+            cause = "it works by county, but the study names no counties"
+            raise InputError(f"The setting `{name}`", cause, "Add --counties")
+    if study.counties:
+        load_counties(study)
+    if report.reference:
+        read_reference(report.reference, report, season)
+    if report.official:
+        read_official(report.official, season)
+    if report.previous and (earlier := read_record(report.previous, RunRecord).season) >= season:
+        cause = f"its season is {earlier}, which is not before {season}"
+        raise InputError(report.previous, cause, "Give the output folder of an earlier season")

@@ -1,0 +1,77 @@
+"""What a folder's run was asked for, and the study that a rerun makes of it."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from cropshare.configs.study import Study, load_study
+from cropshare.core.errors import InputError
+from cropshare.flows.coordinator import Failure, Scope
+from cropshare.tasks.record import STAGES, Request, RunRecord, Status, read_record, write_record
+from cropshare.tasks.results import followed, stored_settings, stored_study
+
+
+def remember_request(study: Study, folder: Path, source: str | Path | None) -> None:
+    request = Request(folder=folder.resolve(), settings=stored_settings(study))
+    file = Path(source or "").expanduser().resolve()
+    if file.suffix.lower() == ".toml" and file.is_file():
+        request.study_file, request.file_settings = file, stored_settings(load_study(file))
+    write_record(folder, request)
+
+
+def study_to_rerun(folder: Path) -> tuple[Study, Path | None]:
+    """The latest run's study with any edits since made to its study file, and that file."""
+    request, status = _found(folder, Request), _found(folder, Status)
+    # `report` may have changed the settings of a run that finished.
+    record = _found(folder, RunRecord) if status and status.finished else None
+    latest = record or request or read_record(folder, RunRecord)
+    study = stored_study(latest.settings, latest.folder, folder)
+    if request is None or request.study_file is None:
+        return study, None
+    file = followed(request.study_file, request.folder, folder.resolve())
+    if not file.is_file():
+        return study, None
+    was = stored_settings(stored_study(request.file_settings, request.folder, folder))
+    edited = _with_edits(stored_settings(study), was, stored_settings(load_study(file)))
+    return stored_study(edited, folder.resolve(), folder), file
+
+
+def rerun_scope(folder: Path, failed: bool, named: Collection[str], stage: str | None) -> Scope:
+    if stage is not None and stage not in STAGES:
+        raise InputError("--from", f"there is no stage {stage}", f"Choose from {', '.join(STAGES)}")
+    if not (failed or named):
+        return Scope(redo_from=stage)
+    latest = {segment.segment_id: segment for segment in read_record(folder, Status).segments}
+    if unknown := [name for name in named if name not in latest]:
+        fix = f"`cropshare status {folder}` lists them"
+        raise InputError("--segment", f"there is no segment {unknown[0]}", fix)
+    # A segment that an interrupted run never reached has no result either.
+    chosen = {*named, *(name for name, one in latest.items() if failed and not one.is_done)}
+    record = _found(folder, RunRecord)
+    checks = {one.segment_id: one.checks for one in record.segments} if record else {}
+    left_failed = {
+        name: Failure(one.failed_step, str(one.failure), checks.get(name, ()))
+        for name, one in latest.items()
+        if one.failed_step and name not in chosen
+    }
+    return Scope(frozenset(chosen), stage, left_failed)
+
+
+def _with_edits(used: dict[str, Any], was: dict[str, Any], now: dict[str, Any]) -> dict[str, Any]:
+    """What the file has changed takes effect. The rest stays as used, so that flags still hold."""
+    merged = dict(used)
+    for name in was.keys() | now.keys():
+        if all(isinstance(table.get(name), dict) for table in (used, was, now)):
+            merged[name] = _with_edits(used[name], was[name], now[name])
+        elif name not in now:
+            merged.pop(name, None)
+        elif was.get(name) != now[name]:
+            merged[name] = now[name]
+    return merged
+
+
+def _found(folder: Path, kind: Any) -> Any:
+    try:
+        return read_record(folder, kind)
+    except InputError:
+        return None
