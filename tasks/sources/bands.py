@@ -187,6 +187,17 @@ class BandNames:
         return {role: ranks[min(ranks)] for role, ranks in claims.items()}
 
 
+def first_known(*hints: Sensor | None) -> Sensor:
+    for hint in hints:
+        if hint is not None and hint != "unknown":
+            return hint
+    return "unknown"
+
+
+class NoBandsError(InputError):
+    """The data has neither red nor NIR, so it may be something else altogether."""
+
+
 def lacking_bands(where: object, roles: Collection[str], names: Sequence[str]) -> InputError | None:
     """The error for data without red or NIR, or None if it has both."""
     absent = [band for band in REQUIRED_BANDS if band not in roles]
@@ -204,4 +215,4 @@ def lacking_bands(where: object, roles: Collection[str], names: Sequence[str]) -
     elif len(absent) == 2 and any(map(_number, names)):
         cause = f"the bands {seen} mean different things on different satellites"
         fix = 'Set `sensor` under [source] to "tm", "etm", "oli", "msi" or "modis"'
-    return InputError(str(where), cause, fix)
+    return (NoBandsError if len(absent) == 2 else InputError)(str(where), cause, fix)

@@ -94,7 +94,7 @@ def declared_in(variable: "xr.DataArray") -> dict[str, Any]:
 
 def cube_header(entry: Entry) -> list[dict[str, Any]]:
     """Each variable that could hold bands. One with no `grid` is a series of fields."""
-    found = []
+    found: list[dict[str, Any]] = []
     with open_cube(entry) as cube, _LIBRARY:
         for name, variable in cube.data_vars.items():
             axes = axes_of(variable)

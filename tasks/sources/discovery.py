@@ -80,7 +80,10 @@ class _Discovery:
     def run(self, entries: list[Entry]) -> Findings:
         entries = [member for entry in entries for member in self._unpacked(entry)]
         for entry in entries:
-            if products.is_metadata(entry.name):
+            if entry.name.endswith("/"):
+                fault = InputError(entry.name, "the folder is empty", "Fill it or remove it")
+                self.found.skipped.append(Skipped(entry.name, fault, is_imagery=False))
+            elif products.is_metadata(entry.name):
                 self.metadata_files[entry.name.rpartition("/")[0]].append(entry)
         rasters = [entry for entry in entries if entry.is_cube or entry.has_suffix(IMAGE_SUFFIXES)]
         self.order = self._order_of([entry.name for entry in rasters])
@@ -213,7 +216,8 @@ class _Discovery:
         if variables and not any(variable["grid"] for variable in variables):
             self.found.series_cubes.append(entry)
             return
-        seen, count = [], 0
+        seen: list[str] = []
+        count = 0
         for variable in (variable for variable in variables if variable["grid"]):
             names = self.names.of_layers(variable["bands"] or [variable["name"]])
             seen += names
@@ -308,15 +312,14 @@ class _Discovery:
         product = products.recognise(file, metadata) if first.is_band_file else None
         stated = stated_for(self.settings, file, within or file)
         # A folder may be called S2 or L8 for other reasons, so it speaks last.
-        hints = (
+        sensor = bands.first_known(
             stated.sensor,
-            product and product.sensor,
+            product.sensor if product else None,
             bands.sensor_in(within),
             bands.sensor_in(file.rpartition("/")[2]),
             bands.sensor_of_bands(labels),
             bands.sensor_in(re.sub(r"(?i)(?<![a-z0-9])[ls]\d\d?(?![a-z0-9])", "", file)),
         )
-        sensor = next((hint for hint in hints if hint and hint != "unknown"), "unknown")
         roles = self.names.roles(labels, sensor)
         chosen = {
             role: min((pieces[at] for at in rivals), key=_pixel_width)

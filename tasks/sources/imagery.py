@@ -25,7 +25,7 @@ from cropshare.tasks.sources.looks import WHOLE, Look, UnreadableError
 from cropshare.tasks.sources.memo import Memo
 from cropshare.tasks.sources.sampling import draw_sample
 from cropshare.tasks.sources.scaling import Evidence, settle
-from cropshare.tasks.sources.scanning import Scanner
+from cropshare.tasks.sources.scanning import COVERAGE_SIDE, Scanner
 
 
 class ImagerySource:
@@ -104,7 +104,10 @@ class ImagerySource:
 
     def _take_inventory(self) -> Inventory:
         _, level, mixed = assembly.one_level(self.looks, self._study.level)
-        notices = [*dict.fromkeys(one.notice for one in self._skipped), *mixed]
+        notices = [*dict.fromkeys(one.notice for one in self._skipped if one.is_imagery), *mixed]
+        if others := [one.name for one in self._skipped if not one.is_imagery]:
+            more = f" and {len(others) - 8} more" if len(others) > 8 else ""
+            notices.append(f"Left out, as holding no dated bands: {', '.join(others[:8])}{more}.")
         notices += self.settlement.all_notices
         distinct = [grid for grid in dict.fromkeys(look.grid for look in self.looks) if grid]
         centres = [centre for grid in distinct if (centre := grids.centre_of(grid))]
@@ -244,7 +247,7 @@ class ImagerySource:
                 points = grids.moved_points(points, look.grid.crs, cuts[0].grid.crs)
                 seen[tree.query(shapely.points(points))[1]] = True
             # A lattice coarser than the segments proves nothing about them.
-            if seen.all() or max(look.grid.shape) > 100 * min(cuts[0].grid.shape) * 2:
+            if seen.all() or max(look.grid.shape) > COVERAGE_SIDE * min(cuts[0].grid.shape) / 2:
                 return np.ones(len(cuts), dtype=bool)
         return seen
 

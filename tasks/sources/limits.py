@@ -14,9 +14,13 @@ ARCHIVE_MEMBERS = 20_000
 CATALOG_ITEMS = 50_000
 
 
+class TooLargeError(InputError):
+    """Input past a limit, which stops the whole run before it starts."""
+
+
 def require_within(where: object, found: float, limit: int, what: str, fix: str) -> None:
     if found > limit:
-        raise InputError(str(where), f"{found:,.0f} {what} is past the limit of {limit:,}", fix)
+        raise TooLargeError(str(where), f"{found:,.0f} {what} is past the limit of {limit:,}", fix)
 
 
 def require_loadable(where: str, dates: int, bands: int, samples: int) -> None:

@@ -50,7 +50,8 @@ def list_files(root: Path, settings: SourceSettings, workspace: Path | None) -> 
         raise InputError(root, "there is no such file or folder", "Check the path")
     if root.is_file():
         return [Entry(root.name, str(root), stamp_of(root.stat()))]
-    own = {workspace.resolve(), workspace.resolve().parent} if workspace else set()
+    # The workspace lies two folders down in the run's output, which may be inside the source.
+    own = {workspace.resolve(), *workspace.resolve().parents[:2]} if workspace else set()
     try:
         entries = list(_walk(root, "", frozenset(own - {root.resolve()})))
     except OSError as error:
@@ -78,6 +79,8 @@ def _walk(folder: Path, prefix: str, avoid: frozenset[Path]) -> Iterator[Entry]:
         stamps = sorted(stamp_of(file.stat()) for file in folder.rglob("*") if file.is_file())
         yield Entry(prefix.rstrip("/") or folder.name, str(folder), digest_of(stamps), is_zarr=True)
         return
+    if prefix.count("/") == 1 and not children:
+        yield Entry(prefix, str(folder), "empty folder")
     if prefix and {"run.json", "segments"} <= children.keys():  # another run's output
         return
     for name, child in sorted(children.items()):

@@ -30,8 +30,10 @@ class Memo:
         self._changed = False
 
     def _read(self) -> dict[str, dict[str, Any]]:
+        if self._path is None:
+            return {}
         with contextlib.suppress(OSError, ValueError):  # damaged counts as absent
-            checksum, content = self._path.read_bytes().split(b"\n", 1) if self._path else ()
+            checksum, content = self._path.read_bytes().split(b"\n", 1)
             if checksum.decode() == f"{_FORMAT}:{digest_bytes(content)}":
                 return json.loads(content)
         return {}

@@ -1,8 +1,7 @@
 """A segment of imagery, and how its looks become one observation a pixel and day."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -18,8 +17,9 @@ from cropshare.core.observations import BANDS, Grid, Layout, Level, Observations
 from cropshare.tasks.sources import grids, resampling
 from cropshare.tasks.sources.base import SampleDesign
 from cropshare.tasks.sources.geotiffs import gdal_settings
-from cropshare.tasks.sources.looks import Layer, Look, Raster, Reader, UnreadableError
+from cropshare.tasks.sources.looks import Layer, Look, Raster, UnreadableError
 from cropshare.tasks.sources.quality import decode_mask
+from cropshare.tasks.sources.stacks import OpenStacks
 
 # Between two looks on one day: clear, then seen but spoiled, then missing.
 _WORTH = np.array([2 if q == Quality.CLEAR else q != Quality.MISSING for q in Quality], np.uint8)
@@ -69,7 +69,10 @@ class ImagerySegment:
         quality = np.empty((len(self.looks), samples), dtype=np.uint8)
         scenes: list[Scene] = []
         failures: list[UnreadableError] = []
-        with gdal_settings(), _OpenStacks() as stacks:
+        layers = (
+            one for day in self.looks.values() for look in day for one in look.layers.values()
+        )
+        with gdal_settings(), OpenStacks(layers) as stacks:
             for looks in self.looks.values():
                 at = len(scenes)
                 if chief := self._read_day(looks, reflectance[at], quality[at], stacks, failures):
@@ -108,7 +111,7 @@ class ImagerySegment:
         looks: tuple[Look, ...],
         reflectance: NDArray[np.float32],
         quality: NDArray[np.uint8],
-        stacks: "_OpenStacks",
+        stacks: OpenStacks,
         failures: list[UnreadableError],
     ) -> Look | None:
         """Fill one day's arrays, and give the look that supplied the most pixels."""
@@ -136,7 +139,7 @@ class ImagerySegment:
         return used[0] if used else None
 
     def _read_look(
-        self, look: Look, out: NDArray[np.float32], stacks: "_OpenStacks"
+        self, look: Look, out: NDArray[np.float32], stacks: OpenStacks
     ) -> NDArray[np.uint8]:
         planes = dict(zip(self.bands, out.reshape(-1, *self.grid.shape), strict=True))
         quality = np.zeros(self.grid.shape, dtype=np.uint8)
@@ -197,27 +200,3 @@ def _scene_of(look: Look) -> Scene:
     has_mask = any(role not in BANDS for role in look.layers)
     scale, offset = _scaling(look, look.layers["red"])
     return Scene(look.day, look.name, look.sensor, scale, offset, has_mask, look.sun_elevation_deg)
-
-
-class _OpenStacks(dict[Raster, tuple[ExitStack, Reader]]):
-    """Keeps files of many dates open for a whole load. Others close at once, freeing buffers."""
-
-    def __enter__(self) -> "_OpenStacks":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        for closer, _reader in reversed(self.values()):
-            closer.close()
-
-    @contextmanager
-    def reader(self, layer: Layer) -> Iterator[Reader]:
-        closer, reader = self.pop(layer.raster, None) or self._open(layer.raster)
-        with closer:  # a fault passes through the raster's own handler, which names it
-            yield reader
-            if layer.in_stack:
-                self[layer.raster] = closer.pop_all(), reader
-
-    @staticmethod
-    def _open(raster: Raster) -> tuple[ExitStack, Reader]:
-        closer = ExitStack()
-        return closer, closer.enter_context(raster.open())

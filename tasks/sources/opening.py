@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from cropshare.configs.study import Study
 from cropshare.core.errors import InputError
+from cropshare.tasks.sources.bands import NoBandsError
 from cropshare.tasks.sources.base import Source
 from cropshare.tasks.sources.listing import ARCHIVE_SUFFIXES, IMAGE_SUFFIXES, Entry, list_files
 from cropshare.tasks.sources.looks import UnreadableError
@@ -66,6 +67,7 @@ def _open_series(
     for cube in cubes:
         by_folder[cube.name.rpartition("/")[0]].append(cube)
     tables = [one for one in entries if root.is_file() or one.has_suffix(TABLE_SUFFIXES)]
+    tables = [one for one in tables if not one.has_suffix((".txt",))] or tables  # notes, mostly
     readers: list[Callable[[], Series]] = [
         partial(read_series_cubes, held, study.source) for held in by_folder.values()
     ] or [partial(read_series_table, Path(one.location), one.name, study.source) for one in tables]
@@ -75,10 +77,7 @@ def _open_series(
             parts.append(read())
         except UnreadableError as failure:
             faults.append(InputError(failure.name, failure.cause, "Download it again"))
-        except InputError as fault:
-            # A table with no bands is some other table. A fault within a series stops the run.
-            if not _is_other_table(fault):
-                raise
+        except NoBandsError as fault:  # some other table; any other fault stops the run
             faults.append(fault)
     if not parts:
         raise (
@@ -89,7 +88,3 @@ def _open_series(
     series = parts[0] if len(parts) == 1 else join_series(parts)
     skipped = (f"Skipped {fault}".replace(f"{root}/", "") for fault in faults)
     return SeriesSource(replace(series, notices=(*skipped, *series.notices)), study)
-
-
-def _is_other_table(fault: InputError) -> bool:
-    return fault.args[1].startswith(("there is no red and no nir", "the table has no rows"))

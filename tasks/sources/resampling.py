@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import ceil, floor, sqrt
 
 import numpy as np
@@ -30,12 +31,14 @@ class Placement:
     step: int
     block: int | None  # source pixels to a side of a target pixel, if they nest exactly
     is_finer: bool
+    picks: tuple[NDArray, NDArray] | None = None  # the nearest row and column, if the axes agree
 
     @property
     def is_direct(self) -> bool:
         return self.block == 1
 
 
+@lru_cache(maxsize=256)
 def place(source: Grid, target: Grid) -> Placement | None:
     """None if the grids do not meet."""
     if source == target:
@@ -59,7 +62,27 @@ def place(source: Grid, target: Grid) -> Placement | None:
     step = ceil(sqrt((bottom - top) * (right - left) / _MOST_PIXELS_READ))
     shape = ceil((bottom - top) / step), ceil((right - left) / step)
     part = grids.window_of(source, top, left, *shape, step)
-    return Placement(part, target, top, left, step, block, ratio > 1.3)
+    is_finer = ratio > 1.3
+    picks = None if block or is_finer else _nearest(part, target)
+    return Placement(part, target, top, left, step, block, is_finer, picks)
+
+
+def _nearest(source: Grid, target: Grid) -> tuple[NDArray, NDArray] | None:
+    a, b, left, d, e, top = (~grids.affine(source) @ grids.affine(target))[:6]
+    if source.crs != target.crs or b or d:
+        return None
+    rows, columns = (np.arange(size) + 0.5 for size in target.shape)
+    return np.floor(top + e * rows + 1e-6).astype(int), np.floor(left + a * columns + 1e-6).astype(
+        int
+    )
+
+
+def _picked(part: NDArray, picks: tuple[NDArray, NDArray], fill: float) -> NDArray:
+    rows, columns = picks
+    out = part.take(rows, axis=0, mode="clip").take(columns, axis=1, mode="clip")
+    out[(rows < 0) | (rows >= part.shape[0])] = fill
+    out[:, (columns < 0) | (columns >= part.shape[1])] = fill
+    return out
 
 
 def _nesting(source: Grid, target: Grid) -> tuple[int, int, int] | None:
@@ -122,6 +145,8 @@ def place_band(
         return
     if placement.block:
         np.divide(_over_blocks(np.add, part, placement.block), placement.block**2, out=out)
+    elif placement.picks:
+        out[:] = _picked(part, placement.picks, np.nan)
     else:
         method = Resampling.average if placement.is_finer else Resampling.nearest
         _warp(part, out, placement, method, np.nan)
@@ -135,6 +160,8 @@ def place_mask(
     part[within] = quality
     if placement.block:
         return _over_blocks(np.maximum, part, placement.block)
+    if placement.picks:
+        return _picked(part, placement.picks, Quality.MISSING)
     out = np.empty(placement.target.shape, dtype=np.uint8)
     _warp(part, out, placement, Resampling.max if placement.is_finer else Resampling.nearest, 255)
     out[out == 255] = Quality.MISSING

@@ -18,7 +18,7 @@ from cropshare.tasks.sources.memo import Memo, digest_of
 from cropshare.tasks.sources.scaling import LOWEST_FILL, Spread, spread_of
 
 _SAMPLE_SIDE = 128
-_COVERAGE_SIDE = 256
+COVERAGE_SIDE = 256
 _BLOCK_VALUES = 16_000_000
 
 
@@ -56,7 +56,7 @@ class Scanner:
         """A lattice of (x, y) where a layer has data, in its own system."""
         assert layer.grid is not None
         rows, columns = layer.grid.shape
-        step = ceil(max(rows, columns) / _COVERAGE_SIDE)
+        step = ceil(max(rows, columns) / COVERAGE_SIDE)
         shape = ceil(rows / step), ceil(columns / step)
 
         def learn() -> str:

@@ -27,6 +27,7 @@ from cropshare.tasks.sources.scaling import (
 
 _SCENE = ["segment", "day", "sensor", "file"]
 _SAME_PLACE_DEG = 0.01
+_SAME_FIELD_NIR = 0.05  # two passes on one day differ by less
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,9 +113,11 @@ class SeriesSource:
                 scale,
                 offset,
                 self._series.from_landsat or sensor in ("tm", "etm", "oli"),
-                *numbers,
+                red,
+                nir,
+                darkest,
             )
-            for (segment, day, sensor, file), *numbers in zip(
+            for (segment, day, sensor, file), red, nir, darkest in zip(
                 low.index, spreads("red"), spreads("nir"), low.min(axis=1), strict=True
             )
         ]
@@ -138,16 +141,12 @@ class SeriesSource:
                     raise settlement.faults[name]
                 content = _observations(name, held, self._level, settlement.notices[name])
                 segments.append(_segment(name, content, held))
-            except _TooLargeError as error:
-                raise error.args[0] from None
+            except limits.TooLargeError:
+                raise
             except InputError as fault:
                 digest = digest_of("failed", fault.args[1:])
                 segments.append(SeriesSegment(name, {}, digest, {}, _centre(held), fault))
         return sorted(segments, key=lambda segment: segment.segment_id)
-
-
-class _TooLargeError(Exception):
-    """Carries a refusal of the whole run past the handling of one segment's faults."""
 
 
 def _placed(rows: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
@@ -217,15 +216,12 @@ def _observations(name: str, rows: pd.DataFrame, level: Level, notices: list[str
     rows = rows[rows["day"].isin(seen["day"].unique())]
     bands = [band for band in BANDS if band in rows and rows[band].notna().any()]
     steps, days = pd.factorize(rows["day"], sort=True)
-    try:
-        limits.require_loadable(where, len(days), len(bands), len(ids))
-    except InputError as refusal:
-        raise _TooLargeError(refusal) from None
+    limits.require_loadable(where, len(days), len(bands), len(ids))
     flags = rows["quality"] if "quality" in rows else np.uint8(Quality.CLEAR)
     missing = rows["red"].isna() | rows["nir"].isna()
     rows = rows.assign(step=steps, flag=np.where(missing, np.uint8(Quality.MISSING), flags))
     if rows.duplicated(["step", "sample"]).any():
-        rows, notices = _one_look_a_day(rows, bands, notices)
+        rows, notices = _one_look_a_day(where, rows, bands, notices)
     reflectance = np.full((len(days), len(bands), len(ids)), np.nan, dtype=np.float32)
     quality = np.full((len(days), len(ids)), Quality.MISSING, dtype=np.uint8)
     reflectance[rows["step"], :, rows["sample"]] = rows[bands].to_numpy(dtype=np.float32)
@@ -243,7 +239,7 @@ def _observations(name: str, rows: pd.DataFrame, level: Level, notices: list[str
 
 
 def _one_look_a_day(
-    rows: pd.DataFrame, bands: list[str], notices: list[str]
+    where: str, rows: pd.DataFrame, bands: list[str], notices: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Keep the clear look, then the greener, so the order of the rows does not matter."""
     distinct = rows.drop_duplicates(["step", "sample", "flag", "sensor", *bands])
@@ -255,6 +251,11 @@ def _one_look_a_day(
         example = (
             ranked[ranked.duplicated(["step", "sample"])].sort_values(["step", "sample"]).iloc[0]
         )
+        clear = distinct[distinct["flag"] == Quality.CLEAR].groupby(["step", "sample"])["nir"]
+        if np.mean(clear.max() - clear.min() > _SAME_FIELD_NIR) > 0.25:
+            cause = f"ids such as {example['id']!r} have very different values on one date"
+            fix = "Give each field its own id, or name the right columns under [source.columns]"
+            raise InputError(where, cause, fix)
         notice = (
             f"{len(distinct) - len(kept)} rows repeat an id and date with other values, such as "
             f"{example['id']} on {example['day'].date()}. The clear, then the greener, was kept."

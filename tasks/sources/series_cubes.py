@@ -86,8 +86,8 @@ def _bands_in(
             )
             days = [read_date(time, settings.date_order or "day-first") for time in times]
             if not all(days):
+                require_steps(entry.name, len(times), listed_dates(settings))
                 days = list(listed_dates(settings))
-                require_steps(entry.name, len(times), days)
             stamps = [f"{day} {time}" for day, time in zip(days, times, strict=True)]
             for fact in ("segment_id", "area_ha", "lon", "lat"):
                 chosen = getattr(settings.columns, fact)

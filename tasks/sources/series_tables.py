@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cropshare.configs.source import SourceSettings
 from cropshare.core.errors import InputError
-from cropshare.core.observations import BANDS, Sensor
+from cropshare.core.observations import BANDS, Level, Sensor
 from cropshare.tasks.sources import bands, limits, tabular
 from cropshare.tasks.sources.dates import AmbiguousDateError, order_of_names, split_date
 from cropshare.tasks.sources.looks import WHOLE
@@ -106,7 +106,7 @@ class _SeriesTable:
         rows["file"] = self.name
         for column in ("segment", "id", "sensor", "file"):
             rows[column] = rows[column].astype("category")
-        level = "toa" if bands.suggests_toa(labels) else None
+        level: Level | None = "toa" if bands.suggests_toa(labels) else None
         notices = tuple(dict.fromkeys(self.notices))
         named = tuple((role, column) for role, column in self.columns.items() if column)
         return Series(rows, level, bands.suggests_landsat(labels), notices=notices, columns=named)
@@ -178,12 +178,11 @@ class _SeriesTable:
 
     def _sensor(self, labels: Sequence[str], hint: str) -> Sensor:
         modis = {"ndvi", "mir"} <= {tabular.column_key(label) for label in labels}
-        hints: tuple[Sensor | None, ...] = (
+        return bands.first_known(
             self.stated.sensor,
             bands.sensor_in(hint),
             "modis" if modis else bands.sensor_of_bands(labels),
         )
-        return next((hint for hint in hints if hint and hint != "unknown"), "unknown")
 
     def _values(self, columns: dict[str, str], sensor: Sensor) -> dict[str, NDArray]:
         """The bands and the quality that one set of columns holds."""
@@ -323,7 +322,7 @@ class _SeriesTable:
             self._refuse(
                 repeated & ~self.table.duplicated().to_numpy(), column, "as on an earlier line", fix
             )
-        labels_of = defaultdict(list)
+        labels_of: dict[Sensor, list[str]] = defaultdict(list)
         for (_, hint), columns in looks.items():
             labels_of[bands.sensor_in(hint)] += columns
         parts, faults = [], []

@@ -81,7 +81,8 @@ class CatalogSource:
 
     def segments(self, first: date, last: date) -> list[Segment]:
         self._downloads.prune()
-        looks, faults, notices = [], [], []
+        looks, faults = [], []
+        notices: list[str] = []
         for item in self._search(first, last):
             try:
                 look = self._look(item, notices)
@@ -200,13 +201,12 @@ class CatalogSource:
         files = [name, *(assets[key]["href"].partition("?")[0].rpartition("/")[2] for key in keys)]
         product = next(filter(None, (products.recognise(file, {}) for file in files)), None)
         stated = stated_for(self._study.source, name)
-        hints = (
+        sensor = bands.first_known(
             stated.sensor,
-            product and product.sensor,
+            product.sensor if product else None,
             bands.sensor_in(str(properties.get("platform"))),
             bands.sensor_of_bands(keys),
         )
-        sensor = next((hint for hint in hints if hint and hint != "unknown"), "unknown")
         roles = {role: keys[rivals[0]] for role, rivals in self._names.roles(keys, sensor).items()}
         if fault := bands.lacking_bands(name, roles, list(assets)):
             raise fault
@@ -265,7 +265,7 @@ class CatalogSource:
         )
         if not is_band:
             return Layer(raster, 0, None)
-        declared = (
+        declared: dict[str, Any] = (
             {"nodata": product.nodata, "scale": product.scale, "offset": product.offset}
             if product
             else {}

@@ -343,7 +343,9 @@ def _is_furniture(
         return list(body.iloc[row].fillna(""))
 
     lead = next(column for column, name in enumerate(header) if name)
-    for row in np.flatnonzero(body[lead].eq(header[lead]).to_numpy(dtype=bool, na_value=False)):
+    for row in np.flatnonzero(
+        body[lead].eq(header[lead]).to_numpy(dtype=bool, na_value=False)
+    ).tolist():
         furniture[row] = cells(row) == header
     furniture[0] |= all(_UNIT.fullmatch(cell) for cell in cells(0) if cell)
     for row in range(len(body) - 1, max(len(body) - 6, 0), -1):
