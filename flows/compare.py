@@ -83,9 +83,8 @@ def run_compare(
         f"Scored on {np.count_nonzero(trial.test):,} samples in {len(names)} classes, in fields "
         "that gave no method a label. Share error is the mean over the classes, without sign."
     )
-    note = (
-        f"{scored} Field accuracy gives each true field its commonest label. `random` is the floor."
-    )
+    by_field_note = "Field accuracy gives each true field its commonest label."
+    note = f"{scored} {by_field_note} Random clusters show the floor."
     sections = [
         Section("Methods", note, table),
         Section(

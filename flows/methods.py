@@ -124,7 +124,7 @@ def blaming_settings(settings: Mapping[str, object]) -> Iterator[None]:
     """Report an estimator's refusal as a fault in --set, if anything was set."""
     try:
         yield
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, ArithmeticError, MemoryError) as error:
         if not settings:
             raise
         given = " ".join(f"{name}={value}" for name, value in settings.items())

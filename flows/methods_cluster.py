@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from cropshare.core.errors import InputError
 from cropshare.core.methods.audit import audit_fields, shrink
 from cropshare.core.methods.catalogue import CLUSTERERS, fit_clusterer
 from cropshare.core.methods.ground_sample import cost_matrix, draw_within_clusters, name_clusters
@@ -24,6 +25,7 @@ from cropshare.tasks.methods.features import Features
 from cropshare.tasks.methods.ground import Ground, read_ground
 from cropshare.tasks.methods.page import Section
 
+MOST_CLUSTERS = 5000
 _MOST_DIVERGENCES = 100  # clusters, from the largest down
 
 
@@ -33,11 +35,17 @@ def run_cluster(
     """Cluster without labels. If `job.labels` is given, they then name the clusters."""
     require_method(method, list(CLUSTERERS))
     model = configured(CLUSTERERS[method](), settings or {})
+    counts = [model.get_params().get(name) for name in ("n_clusters", "aim")]
+    too_many = InputError("--set", f"that is over {MOST_CLUSTERS:,} clusters", "Ask for fewer")
+    if any(isinstance(count, int | float) and count > MOST_CLUSTERS for count in counts):
+        raise too_many
     work = start(job)
     features, mask = work.opened.features, work.opened.features.mask
     ground = read_ground(job.labels, features, work.legend) if job.labels else None
     with blaming_settings(settings or {}):
         clusters = fit_clusterer(model, features.values, mask)
+    if clusters.max() >= MOST_CLUSTERS:
+        raise too_many
     if merge_to:
         clusters = merge_classes(features.values, clusters, merge_to)
 

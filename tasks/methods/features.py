@@ -127,8 +127,13 @@ def assemble(
         parts.append(Part(segment_id, layout, usable))
         rows.append(series.reshape(len(series), cube.shape[0] * cube.shape[1]))
     values = np.concatenate(rows)
+    if gaps > values.size / 2 and days[-1] > 400:
+        cause = f"its dates run from {dates[0]} to {dates[-1]}, and most samples lack most of them"
+        raise InputError(name, cause, "Give one season at a time")
     if gaps:
-        notices.append(f"{gaps / values.size:.1%} of the values were gaps, filled along time.")
+        notices.append(
+            f"{gaps:,} gaps ({gaps / values.size:.0%} of values) were filled along time."
+        )
     if unseen := sum(np.count_nonzero(part.layout.inside & ~part.usable) for part in parts):
         notices.append(f"{unseen:,} samples have too few values, and are unknown.")
     if np.abs(values).max() > 1e15:

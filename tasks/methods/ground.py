@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 from rasterio.enums import Resampling
 from rasterio.features import rasterize
 from rasterio.vrt import WarpedVRT
+from rasterio.windows import Window
 
 from cropshare.configs.source import SourceSettings
 from cropshare.configs.truth import TruthSettings
 from cropshare.core.errors import InputError
 from cropshare.core.methods.audit import truth_fields
 from cropshare.core.methods.samples import Labels, Samples, as_samples
-from cropshare.core.observations import Layout
-from cropshare.tasks.methods.features import Features, Part
+from cropshare.core.observations import Grid, Layout
+from cropshare.tasks.methods.features import Features
 from cropshare.tasks.methods.legend import Legend, class_cells, name_classes
 from cropshare.tasks.methods.plain_images import RASTER_DRIVERS, opened_raster
 from cropshare.tasks.methods.plain_tables import (
@@ -55,7 +56,9 @@ def read_ground(path: Path, features: Features, legend: Legend) -> Ground:
     notices: list[str] = []
     fields = None
     if path.suffix.lower() in RASTER_DRIVERS:
-        codes = features.gathered([_from_raster(path, part.layout) for part in features.parts])
+        codes = features.gathered(
+            [_from_raster(path, part.layout, features) for part in features.parts]
+        )
         entries, distinct = pd.factorize(np.where(codes == 0, np.nan, codes))
         values = pd.Series([f"{code:.12g}" for code in distinct], dtype=object)
     elif path.suffix.lower() in OUTLINE_SUFFIXES:
@@ -68,12 +71,7 @@ def read_ground(path: Path, features: Features, legend: Legend) -> Ground:
         table = read_label_table(path, legend.settings)
         notices += table.attrs["notices"]
         values = class_cells(table, legend.settings)
-        found = [
-            _from_table(path, table, values, part, features, legend) for part in features.parts
-        ]
-        entries = features.gathered(found)
-        if unused := len(table) - len(np.unique(entries[entries >= 0])):
-            notices.append(f"{unused:,} rows of {path.name} label no further usable sample.")
+        entries = _from_table(path, table, values, features, legend.settings, notices)
 
     used = np.isin(np.arange(len(values)), entries)
     names, numbers = name_classes(path, values.where(used, ""), legend, notices)
@@ -112,7 +110,7 @@ def read_label_table(path: Path, settings: TruthSettings) -> pd.DataFrame:
     return read_table(path, expect=expect, sheet=settings.sheet, encoding=settings.encoding)
 
 
-def _from_raster(path: Path, layout: Layout) -> NDArray[np.float64]:
+def _from_raster(path: Path, layout: Layout, features: Features) -> NDArray[np.float64]:
     """The code under each sample, or NaN."""
     with opened_raster(path) as raster:
         grid = layout.grid
@@ -125,14 +123,28 @@ def _from_raster(path: Path, layout: Layout) -> NDArray[np.float64]:
                 width=grid.shape[1], resampling=Resampling.nearest, tolerance=1e-6,
             ) as warped:  # fmt: skip
                 return warped.read(1, masked=True).astype(float).filled(np.nan).ravel()
-        if grid and grid.shape == raster.shape:
-            return raster.read(1, masked=True).astype(float).filled(np.nan).ravel()
+        if grid and (window := _same_pixels(raster, grid, features)):
+            return raster.read(1, window=window, masked=True).astype(float).filled(np.nan).ravel()
         if layout.lon_lat is not None and raster.crs:
             points = np.nan_to_num(_from_degrees(layout.lon_lat, raster.crs), nan=1e12, posinf=1e12)
             found = np.ma.concatenate(list(raster.sample(points.tolist(), masked=True)))
             return found.astype(float).filled(np.nan)
     cause = "it cannot be laid over the source, since one of them has no coordinates"
     raise InputError(path, cause, "Give a raster of the imagery's size, or a table `id,crop`")
+
+
+def _same_pixels(raster: Any, grid: Grid, features: Features) -> Window | None:
+    """With no coordinate system, the raster must be the image that the segments were cut from."""
+    if len(features.parts) == 1 and grid.shape == raster.shape:
+        return Window(0, 0, raster.width, raster.height)
+    grids = [part.layout.grid for part in features.parts if part.layout.grid]
+    if sum(rows * columns for rows, columns in (g.shape for g in grids)) != np.prod(raster.shape):
+        return None
+    inverse = np.reshape(~raster.transform, (3, 3))
+    left, top, _ = np.rint(inverse @ (grid.transform[2], grid.transform[5], 1))
+    apart = len({each.transform for each in grids}) == len(grids)
+    within = 0 <= top <= raster.height - grid.shape[0] and 0 <= left <= raster.width - grid.shape[1]
+    return Window(left, top, grid.shape[1], grid.shape[0]) if apart and within else None
 
 
 def _from_polygons(path: Path, frame: Any, values: pd.Series, layout: Layout) -> Labels:
@@ -163,26 +175,28 @@ def _from_table(
     path: Path,
     table: pd.DataFrame,
     values: pd.Series,
-    part: Part,
     features: Features,
-    legend: Legend,
+    settings: TruthSettings,
+    notices: list[str],
 ) -> Labels:
-    """Each sample's row of the table, or -1."""
-    sample = _samples_of_rows(path, table, part.layout, legend.settings, features.name)
-    segments = key_column(table, legend.settings.segment_column, "segment_id")
-    if segments and len(features.parts) > 1:
-        sample[(table[segments] != part.segment_id).to_numpy()] = -1
-    elif not (part.layout.grid and part.layout.grid.crs and lon_lat(table) is not None):
-        others = [other.layout for other in features.parts if other is not part]
-        for layout in others:
-            elsewhere = _samples_of_rows(path, table, layout, legend.settings, features.name)
-            if (both := (elsewhere >= 0) & (sample >= 0)).any():
-                where = f"{path}, line {table.index[both.argmax()]}"
-                raise InputError(where, "it fits several segments", "Add a `segment_id` column")
-    rows = np.flatnonzero((sample >= 0) & (values != "").to_numpy())
-    entries = np.full(len(part.usable), -1)
+    """Each usable sample's row of the table, or -1."""
+    segments = key_column(table, settings.segment_column, "segment_id")
+    sample, fitted = np.full(len(table), -1), np.zeros(len(table), dtype=np.intp)
+    for part, numbers in features.by_part(np.arange(len(features.values)), -1):
+        own = _samples_of_rows(path, table, part.layout, settings, features.name)
+        fits = (own >= 0) & part.layout.inside[own]
+        if segments:
+            fits &= (table[segments] == part.segment_id).to_numpy()
+        sample[fits], fitted = numbers[own[fits]], fitted + fits
+    if (fitted > 1).any():
+        where = f"{path}, line {table.index[(fitted > 1).argmax()]}"
+        raise InputError(where, "it fits several segments", "Add a `segment_id` column")
+    if unused := np.count_nonzero(sample < 0):
+        notices.append(f"{unused:,} rows of {path.name} match no usable sample.")
+
+    names, entries = values.to_numpy(), np.full(len(features.values), -1)
+    rows = np.flatnonzero((sample >= 0) & (names != ""))
     entries[sample[rows]] = rows
-    names = values.to_numpy()
     if (clash := names[entries[sample[rows]]] != names[rows]).any():
         where = f"{path}, line {table.index[rows[clash.argmax()]]}"
         raise InputError(where, "a later row gives this sample another class", "Keep one of them")

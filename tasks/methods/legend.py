@@ -76,7 +76,7 @@ def name_classes(
     names = [name and merged.get(name, merged.get("*", name)) for name in names]
     ordered = sorted(set(names) - {""}, key=lambda name: (as_code(name) or 0, name))
     if not ordered:
-        fix = "Check that it covers the same place, and spells ids as the source does"
+        fix = "Check that it covers the same place, and spells ids and segments as the source does"
         raise InputError(path, "it labels none of the source's samples", fix)
     if len(ordered) > MOST_CLASSES:
         cause = f"it has {len(ordered):,} classes, and the most is {MOST_CLASSES}"

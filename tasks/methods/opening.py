@@ -51,6 +51,8 @@ def _plain_features(study: Study, patterns: Sequence[str], labels: Path | None) 
         return None
     if not path.exists():
         raise InputError(path, "there is no such file or folder", "Check the path")
+    if path.is_dir() and len(alone := list(path.iterdir())) == 1 and alone[0].is_file():
+        path = alone[0] if alone[0].name.lower().endswith(TABLE_SUFFIXES) else path
     if path.is_file() and path.name.lower().endswith(TABLE_SUFFIXES):
         table = read_table(path, sheet=settings.sheet, encoding=settings.encoding)
         dated = find_column(table, settings.columns.date or "date", "time", "datetime")

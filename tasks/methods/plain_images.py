@@ -1,5 +1,6 @@
 """Imagery taken as it is: any bands, in any units, with or without a date or a place."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,10 +16,12 @@ from cropshare.core.observations import Grid, Layout
 from cropshare.tasks.methods.choosing import chosen_names, date_in
 from cropshare.tasks.methods.features import Features, assemble
 from cropshare.tasks.outputs.imagery import SIMULATED_TAG
+from cropshare.tasks.sources.grids import is_on_earth, pixel_areas_ha
 from cropshare.tasks.sources.limits import require_loadable
 
 # Naming the driver keeps GDAL from following a file that only points at other files.
 RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA", ".jp2": "JP2OpenJPEG"}
+_QUALITY = re.compile(r"(?<![a-z])(qa|scl|fmask|mask|cloud|quality)(?![a-z])", re.IGNORECASE)
 
 
 @contextmanager
@@ -64,7 +67,11 @@ def read_images(
             for path, own in zip(files, names, strict=True)
         ]
     every = names[0] if len(dates) > 1 else [band for own in names for band in own]
-    bands = chosen_names(source, every, patterns) if patterns else every
+    matching = chosen_names(source, every, patterns) if patterns else every
+    bands = [band for band in matching if band in patterns or not _QUALITY.search(band)] or matching
+    if grids[0].crs is None and len(dates) < 2 and len(files) > 1 and _are_tiles(bands):
+        cause = f"files such as {bands[0]} and {bands[-1]} look like tiles, and have no coordinates"
+        raise InputError(source, cause, "Join them, or pick one tile's bands with --features")
     pixels = grids[0].shape[0] * grids[0].shape[1]
     require_loadable(str(source), max(len(dates), 1), len(bands), pixels)
 
@@ -75,12 +82,26 @@ def read_images(
     ]
     cube = np.concatenate(layers).reshape(-1, len(bands), pixels)
     notices = []
+    if flags := [band for band in matching if band not in bands]:
+        notices.append(f"Quality layers were left out, and mask nothing: {', '.join(flags)}.")
     if (fill := (cube == 0).all(axis=1, keepdims=True)).any() and len(bands) > 1:
         cube = np.where(fill, np.float32(np.nan), cube)
         notices.append("Pixels that are 0 in every band were taken for fill.")
-    layout = Layout(np.ones(pixels, dtype=bool), None, grids[0])
+    areas = pixel_areas_ha(grids[0]) if is_on_earth(grids[0]) else None
+    layout = Layout(
+        np.ones(pixels, dtype=bool), areas if areas is None else areas.ravel(), grids[0]
+    )
     features = assemble(source.name, [(source.stem, layout, cube)], bands, dates, notices)
     return replace(features, simulated=simulated)
+
+
+def _are_tiles(names: Sequence[str]) -> bool:
+    """Band files differ in one number. These differ in more, as by row, column and band."""
+    numbers = [re.findall(r"\d+", name) for name in names]
+    return (
+        sum(len(set(place)) > 1 for place in zip(*numbers, strict=False)) > 1
+        and len({re.sub(r"\d+", "", name) for name in names}) == 1
+    )
 
 
 def _read(path: Path, indexes: list[int], nodata: float | None) -> NDArray[np.float32]:

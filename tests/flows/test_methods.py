@@ -185,6 +185,31 @@ def test_labels_are_laid_over_imagery_from_another_grid(kind):
     assert (names[output_raster("classes").ravel()].to_numpy() == expected).all()
 
 
+def test_one_georeferenced_image_gives_hectares_and_its_quality_layer_is_no_feature():
+    layers = np.vstack([SAMPLES.T, CLASSES]).reshape(4, *MASK.shape)
+    save_raster("image.tif", layers, **PLACE)
+    with rasterio.open("image.tif", "r+") as raster:
+        raster.descriptions = ("VV", "VH", "ratio", "QA_PIXEL")
+    run("cluster image.tif --method chain")
+    assert output("clusters")["area_ha"].sum() == pytest.approx(MASK.size * 0.09, rel=0.002)
+    assert output("signatures")["band"].unique().tolist() == ["VV", "VH", "ratio"]
+
+
+def test_a_raster_with_no_coordinates_labels_the_segments_cut_from_its_image(tmp_path):
+    land = simulate(Scenario(shape=(40, 60), field_ha=8, mix={"corn": 1, "soybean": 1}))
+    (tmp_path / "imagery").mkdir()
+    for look in (4, 7):
+        layers = land.observations.reflectance[look, 2:4].reshape(2, 40, 60)
+        save_raster(f"imagery/{land.observations.dates[look]}.tif", layers)
+    save_raster("truth.tif", (land.crops == Crop.CORN).astype("u1").reshape(1, 40, 60) + 1)
+    study = '[source]\npath = "imagery"\nbands = ["red", "nir"]\n'
+    (tmp_path / "study.toml").write_text(f"{study}[segments]\nwidth_km = 0.9\nheight_km = 0.6\n")
+
+    run("compare study.toml --truth truth.tif --method mlh")
+
+    assert output("compare")["accuracy"][0] > 0.8
+
+
 def test_a_private_legend_is_kept_and_classes_merge():
     save_image()
     save_raster("training.tif", (GRID + 1).astype("u1")[None])
@@ -261,6 +286,10 @@ def test_compare_scores_every_method_and_the_pipeline_uses_no_labels(tmp_path):
         ("cluster image.tif --method composite --set n_clusters=2.5", "wrong kind"),
         ("cluster image.tif --method spatial --set gradient_bands=[7]", "numbered 0 to 2"),
         ("cluster image.tif --method chain --features nir", "nothing matches 'nir'"),
+        ("cluster image.tif --method k-means --set n_clusters=9999999", "over 5,000"),
+        ("cluster tiles --method chain", "look like tiles"),
+        ("cluster seasons.csv --method chain --features v", "one season at a time"),
+        ("classify image.tif --method med --training elsewhere.csv", "labels none"),
         ("cluster typo.csv --method chain", "line 3: b is '4x'"),
         ("classify image.tif --method med --training small.tif", "cannot be laid over"),
         ("classify image.tif --method med --training ids.csv", "only by `row` and `col`"),
@@ -276,7 +305,13 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, line, message
     save_image()
     save_table()
     save_raster("small.tif", np.ones((1, 3, 3), "u1"))
+    (tmp_path / "tiles").mkdir()
+    for name in ("t1_b1", "t1_b2", "t2_b1", "t2_b2"):
+        save_image(f"tiles/{name}.tif")
     files = {
+        "seasons.csv": "id,date,v\n"
+        + "".join(f"{y},{y}-0{m}-01,{m}\n" for y in (2019, 2020, 2021) for m in (5, 6)),
+        "elsewhere.csv": "segment_id,row,col,crop\nnorth,1,1,rye\nnorth,2,20,hay\n",
         "broken.tif": "not an image",
         "typo.csv": "a,b\n1,2\n3,4x\n5,6\n",
         "ids.csv": "id,crop\n1,rye\n20,hay\n",
