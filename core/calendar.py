@@ -8,16 +8,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-SummerCrop = Literal["corn", "soybean", "rice", "cotton", "sorghum", "broadleaf"]
+SummerCrop = Literal["corn", "soybean", "rice", "cotton", "sorghum", "broadleaf", "spring_grain"]
 
 # From half green on the way up to half green on the way down.
 GREEN_DAYS: dict[SummerCrop, float] = {
-    "corn": 95,
-    "soybean": 85,
-    "rice": 100,
-    "cotton": 100,
-    "sorghum": 80,
+    "corn": 92,
+    "soybean": 88,
+    "rice": 88,
+    "cotton": 90,
+    "sorghum": 82,
     "broadleaf": 95,
+    "spring_grain": 60,
 }
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.cluster.vq import kmeans2
 
 from cropshare.core import cs1b
+from cropshare.core.adaptive import labelling as adaptive
 from cropshare.core.crops import Crop, Step, Stratum
 from cropshare.core.labels import (
     Classification,
@@ -32,7 +33,10 @@ def classify(
     donors: Mapping[str, Labelling] | None = None,
 ) -> Classification:
     """Run the cascade. `donors` are the labellings of the segments that lend, by segment id."""
-    result = cs1b.classify(targets, labelling)
+    if method == "cs1b":
+        result = cs1b.classify(targets, labelling)
+    else:
+        result = adaptive.classify(targets, labelling, donors or {})
     if options.classifier != "nearest":
         result = _with_other_classifier(targets, labelling, result, options)
     return _with_cluster_labels(targets, result, options)

@@ -9,6 +9,7 @@ from cropshare.core.crops import Step
 from cropshare.core.labels import Classification
 from cropshare.core.options import EnumerateOptions, Method
 from cropshare.core.target import Targets
+from cropshare.core.unmix import unmixed_fractions
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,8 @@ def enumerate_shares(
     targets: Targets, classification: Classification, method: Method, options: EnumerateOptions
 ) -> Enumeration:
     fractions = classification.fractions
+    if method == "adaptive" and options.unmix_borders:
+        fractions = unmixed_fractions(targets, classification)
     part = targets.weight / targets.weight.sum()
     exact = fractions.astype(np.float64)
     # Single precision leaves rows a few parts in ten million off; a real fault is left to show.

@@ -21,6 +21,24 @@ _STRATUM_CROPS = {
 
 
 @dataclass(frozen=True, slots=True)
+class Reading:
+    """What the adaptive method makes of the primary targets. Each array has a row for each."""
+
+    chosen: NDArray[np.intp]  # their target numbers
+    features: NDArray[np.float32]  # (row, feature) at equal growth stage; NaN where unseen
+    errors: NDArray[np.float32]
+    summer: NDArray[np.float32]  # the chance that it is a summer crop
+    other_use: NDArray[np.int8]  # the Crop that it is otherwise
+    unresolved: NDArray[np.bool_]  # its dates cannot tell the summer crops apart
+    fit_weight: NDArray[np.float32]  # its say in the references
+    canopy_gap: NDArray[np.float32]  # days
+    second_corn: NDArray[np.float32]  # the chance that corn follows its summer crop
+    chances: NDArray[np.float32]  # (row, Crop), given that it is a summer crop
+    misfit: NDArray[np.float32]  # its distance from the references: typically 1
+    ambiguous: bool = False  # the segment's one crop could as well be corn as soybean
+
+
+@dataclass(frozen=True, slots=True)
 class Labelling:
     """The classic targets, and the composite references built from them."""
 
@@ -30,10 +48,7 @@ class Labelling:
     spread: NDArray[np.float32]  # (Crop, date) standard deviation about it
     lacking: tuple[str, ...] = ()  # crops whose references the segment would borrow
     lendable: tuple[str, ...] = ()  # crops whose references it can lend
-    # The adaptive method's growth-stage features, as (target, feature) values and their errors.
-    features: NDArray[np.float32] | None = None
-    feature_errors: NDArray[np.float32] | None = None
-    notices: tuple[str, ...] = ()
+    reading: Reading | None = None
 
 
 @dataclass(frozen=True, slots=True)

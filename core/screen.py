@@ -166,6 +166,7 @@ def _observed_delay(
     if len(green_ups) < max(10, 0.05 * len(chosen)):
         return 0.0
     # An early median may only mean much corn, and a late one much soybean.
-    usual = sorted([calendar.green_up("corn"), calendar.green_up("soybean")])
-    delay = np.median(green_ups) - np.clip(np.median(green_ups), usual[0], usual[1])
+    largest = max(planting.usual_share for planting in calendar.plantings)
+    usual = [p.green_up.middle for p in calendar.plantings if p.usual_share >= largest / 5]
+    delay = np.median(green_ups) - np.clip(np.median(green_ups), min(usual), max(usual))
     return float(np.clip(delay, -MAX_CALENDAR_SHIFT_DAYS, MAX_CALENDAR_SHIFT_DAYS).round())

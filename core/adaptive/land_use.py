@@ -1,0 +1,100 @@
+"""Is it a summer crop at all, and if not, what? These rules do not depend on the crop mix."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from cropshare.core.adaptive.growth import EARLY_CANOPY, LATE_CANOPY, Growth, fit_growth
+from cropshare.core.calendar import Calendar, Window
+from cropshare.core.crops import Crop
+from cropshare.core.series import quantile_of_seen
+
+
+def _past(value: NDArray[np.float32], usual: float, unheard_of: float) -> NDArray[np.float32]:
+    """0 up to what is usual for a summer crop, 1 at what is unheard of, and 0 if not seen."""
+    return np.nan_to_num(np.clip((value - usual) / (unheard_of - usual), 0, 1.5))
+
+
+def sowing_span(calendar: Calendar) -> Window:
+    """From the earliest green-up of any planting to the latest."""
+    windows = [planting.green_up for planting in calendar.plantings]
+    return Window(min(w.first for w in windows), max(w.last for w in windows))
+
+
+def changeover(calendar: Calendar) -> Window | None:
+    second = calendar.second_corn
+    return second and Window(second.first - 35, second.last - 15)
+
+
+def main_season(
+    reflectance: NDArray[np.float32], bands: tuple[str, ...], days: NDArray, calendar: Calendar
+) -> Growth:
+    span, between = sowing_span(calendar), changeover(calendar)
+    last = between.middle - 10 if between else span.last + 60
+    return fit_growth(reflectance, bands, days, Window(span.first, last), between)
+
+
+def summer_crop_chance(
+    growth: Growth, bands: tuple[str, ...], calendar: Calendar
+) -> NDArray[np.float32]:
+    """A summer crop rises quickly from bare soil, in time, to a closed canopy, and then dies.
+
+    Grass, hay and trees are green before it and after it. No one sign rules a field out, since a
+    cover crop or weeds can give it any one of them.
+    """
+    span = sowing_span(calendar)
+    sowing_seen = growth.sowing_gap <= 20
+    green_so_far = np.where(np.isnan(growth.senescence), growth.last_look, growth.senescence)
+    canopy_nir = growth.reflectance[:, [EARLY_CANOPY, LATE_CANOPY], bands.index("nir")]
+    ended = growth.last_look > np.fmax(growth.green_up, span.first) + 135
+    doubts = (
+        _past(growth.trough, 0.3, 0.6) * np.where(sowing_seen, 1, 0.5),
+        _past(growth.peak, 0.7, 0.3),
+        _past(growth.peak - growth.trough, 0.45, 0.1) * np.where(sowing_seen, 1, 0.3),
+        _past(growth.green_up, span.first - 15, span.first - 45),
+        _past(growth.green_up, span.last + 20, span.last + 50),
+        _past(green_so_far - growth.green_up, 115, 165),
+        _past(growth.length, 55, 25),
+        _past(growth.rise_days, 40, 100) * (growth.green_up_gap <= 35),
+        _past(growth.aftermath, 0.35, 0.75) * ended,
+        _past(growth.bare_days, 30, 10),  # hay is green again a fortnight after it is cut
+        _past(np.fmax.reduce(canopy_nir, axis=1), 0.3, 0.15),  # marsh and rough grass are dark
+    )
+    chance = expit(8 * (0.7 - np.sum(doubts, axis=0)))
+    return np.where(growth.peak > 0.3, chance, 0).astype(np.float32)
+
+
+def other_use(ndvi: NDArray[np.float32], days: NDArray, calendar: Calendar) -> NDArray[np.int8]:
+    """What each (target, date) series is if it is no summer crop."""
+    grain = calendar.small_grain
+    in_spring = quantile_of_seen(ndvi[:, Window(grain.first, grain.last + 15).holds(days)], 1)
+    when_ripe = quantile_of_seen(ndvi[:, Window(grain.last + 25, grain.last + 80).holds(days)], 0.3)
+    usual = calendar.green_up()
+    in_summer = quantile_of_seen(ndvi[:, Window(usual - 50, usual + 100).holds(days)], 0.7)
+    ripened = (in_spring > 0.5) & (when_ripe < 0.38) & (in_spring - when_ripe > 0.25)
+    if grain.first > usual:  # in the tropics pasture too dries out when the grains ripen
+        ripened &= ~(quantile_of_seen(ndvi[:, Window(usual, grain.first).holds(days)], 0.25) > 0.45)
+    green = np.where(in_summer > 0.4, Crop.PERMANENT_VEGETATION, Crop.NON_VEGETATED)
+    return np.where(ripened, Crop.SMALL_GRAIN, green).astype(np.int8)
+
+
+def second_corn_chance(
+    reflectance: NDArray[np.float32], bands: tuple[str, ...], days: NDArray, calendar: Calendar
+) -> NDArray[np.float32]:
+    """A second closed canopy, of corn's length: cotton stays green longer, and millet is sparser."""
+    window, between = calendar.second_corn, changeover(calendar)
+    if window is None or between is None:
+        return np.zeros(len(reflectance), dtype=np.float32)
+    later = days >= between.first
+    within = Window(between.last, window.last + 60)
+    second = fit_growth(reflectance[:, later], bands, days[later], within, between)
+    green_so_far = np.where(np.isnan(second.senescence), second.last_look, second.senescence)
+    doubts = (
+        _past(second.peak, 0.78, 0.55),
+        _past(second.peak - second.trough, 0.25, 0.0),
+        _past(second.green_up, window.last + 10, window.last + 40),
+        _past(green_so_far - second.green_up, 115, 150),
+        _past(second.length, 60, 30),
+    )
+    chance = expit(8 * (0.7 - np.sum(doubts, axis=0)))
+    return np.where(second.peak > 0.5, chance, 0).astype(np.float32)

@@ -1,0 +1,188 @@
+"""Fit the classic profiles to a segment's own fields.
+
+The model is a mixture of heavy-tailed components, one or two for each planting. They all move
+together freely, as a sensor, a soil or a late spring would move them. Each moves alone only a
+little, however many fields there are: that is what keeps one crop from being split in two. The
+crop mix is estimated with them, so a crop that is absent stops attracting doubtful fields.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cropshare.core.adaptive.profiles import Seeds
+from cropshare.core.crops import Crop
+
+Floats = NDArray[np.float64]
+
+_TAIL = 7.0  # degrees of freedom of Student's t
+_ROUNDS = 12
+# Neighbouring fields share weather and farmers, so a segment is worth at most this many
+# independent ones for placing the means, and for shaping the scatter.
+_MOST_FOR_MEANS, _MOST_FOR_SCATTER = 60, 400
+# What the seeds are worth, in fields, for the scatter and for the crop mix.
+_SEED_SCATTER, _SEED_MIX = 60, 2
+_RARE = 0.25  # of corn and soybean together
+# Log odds: to call a lone crop corn or soybean, to believe in a rare second crop, and to disbelieve
+# a common one.
+_DECISIVE, _FOR_RARE_CROP, _AGAINST_COMMON_CROP = 1.5, 3.0, 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class References:
+    """A segment's own version of the Seeds."""
+
+    shares: Floats  # (component,)
+    means: Floats  # (component, feature)
+    covariance: Floats  # (feature, feature) among fields, in units of each component's scales
+    support: float = 0.0  # log odds: the fit to the fields, less the distance from the seeds
+    ambiguous: bool = False  # its one crop could as well be corn as soybean
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """How each field fits each component."""
+
+    chances: Floats  # (component, field)
+    misfit: Floats  # (component, field) squared distance for each feature seen: typically 1
+    fit: Floats  # (field,) log density
+    typical: Floats  # (component, field) weight in the component's mean; outliers get little
+    gaps: Floats  # (component, field, feature) scaled distance, with what is missing filled in
+    unknown: Floats  # (pattern, feature, feature) the covariance of what was filled in
+
+
+class Fields:
+    """Features grouped by their gaps and errors, so that each group shares one matrix inverse."""
+
+    def __init__(
+        self, features: NDArray[np.float32], errors: NDArray[np.float32], seeds: Seeds
+    ) -> None:
+        self._seen = ~np.isnan(features)
+        self._values = np.nan_to_num(features).astype(np.float64) / seeds.scales[:, None]
+        self._scales = seeds.scales
+        marked = np.ascontiguousarray(np.where(self._seen, errors, -1), dtype=np.float32)
+        rows = marked.view(f"V{marked.shape[1] * marked.itemsize}").ravel()
+        _, first, self.pattern = np.unique(rows, return_index=True, return_inverse=True)
+        self._both_seen = self._seen[first, :, None] & self._seen[first, None, :]
+        noise = np.square(errors[first] / np.median(seeds.scales, axis=0))
+        self._noise = noise[:, :, None] * np.eye(features.shape[1])
+        self._members = [np.flatnonzero(self.pattern == each) for each in range(len(first))]
+        self._log_scale = np.log(seeds.scales) @ self._seen.T
+
+    def match(self, references: References) -> Match:
+        covariance = references.covariance
+        padded = np.where(self._both_seen, covariance + self._noise, np.eye(len(covariance)))
+        precision = np.linalg.inv(padded) * self._both_seen
+        gaps = self._values - (references.means / self._scales)[:, None]
+        pulled = np.empty_like(gaps)
+        for pattern, members in enumerate(self._members):
+            pulled[:, members] = gaps[:, members] @ precision[pattern]
+        distance = np.einsum("knf,knf->kn", gaps, pulled)
+        size = self._seen.sum(axis=1)
+        score = -0.5 * (_TAIL + size) * np.log1p(distance / _TAIL) - self._log_scale
+        score += np.log(references.shares)[:, None]
+        best = score.max(axis=0)
+        odds = np.exp(score - best)
+        total = odds.sum(axis=0)
+        return Match(
+            chances=odds / total,
+            misfit=distance / np.maximum(size, 1),
+            fit=best + np.log(total) - np.linalg.slogdet(padded)[1][self.pattern] / 2,
+            typical=(_TAIL + size) / (_TAIL + distance),
+            gaps=pulled @ covariance,
+            unknown=covariance - covariance @ precision @ covariance,
+        )
+
+
+class Adaptation:
+    """Expectation-maximisation from the seeds. Only the segment's `own` fields set its crop mix."""
+
+    def __init__(
+        self, fields: Fields, weights: Floats, own: NDArray[np.bool_], seeds: Seeds
+    ) -> None:
+        self._fields, self._weights, self._own, self._seeds = fields, weights, own, seeds
+        self._place_precision = np.linalg.inv(seeds.place)
+
+    def references(self, has_swir: bool) -> References:
+        """The best reading of the segment.
+
+        Where corn or soybean comes out rare, or no SWIR holds them apart, the fit may have settled
+        on the wrong crop, or cut the only one in two. So one-crop readings are weighed against it.
+        """
+        free = self._fitted(None)
+        corn, soybean = (self._share(free, crop) for crop in (Crop.CORN, Crop.SOYBEAN))
+        both = all(crop in self._seeds.crops for crop in (Crop.CORN, Crop.SOYBEAN))
+        rare = min(corn, soybean) < _RARE * (corn + soybean)
+        if not both or (has_swir and not rare) or not self._own.all():
+            return free
+        no_corn, no_soybean = self._fitted(Crop.CORN), self._fitted(Crop.SOYBEAN)
+        odds = no_corn.support - no_soybean.support
+        odds += np.log(self._usual_share(Crop.SOYBEAN) / self._usual_share(Crop.CORN))
+        alone = no_corn if odds > 0 else no_soybean
+        if free.support > alone.support + (_FOR_RARE_CROP if rare else -_AGAINST_COMMON_CROP):
+            return free
+        # The rare crop keeps its seed, moved with the place, and gets the fields that fit it.
+        alone = replace(alone, shares=self._shares(np.zeros(len(alone.shares))))
+        for _ in range(_ROUNDS // 2):
+            counts = self._fields.match(alone).chances @ self._weights
+            alone = replace(alone, shares=self._shares(counts))
+        return replace(alone, ambiguous=bool(abs(odds) < _DECISIVE) and corn + soybean > 0.5)
+
+    def _share(self, references: References, crop: Crop) -> float:
+        return float(references.shares[self._seeds.crops == crop].sum())
+
+    def _usual_share(self, crop: Crop) -> float:
+        seeds = self._seeds
+        return float((seeds.shares[seeds.planting] * seeds.part)[seeds.crops == crop].sum())
+
+    def _shares(self, counts: Floats, without: Crop | None = None) -> Floats:
+        seeds = self._seeds
+        by_planting = np.bincount(seeds.planting, counts)
+        by_planting += _SEED_MIX * seeds.shares / seeds.shares.sum()
+        shares = (
+            by_planting[seeds.planting] * seeds.part * np.where(seeds.crops == without, 1e-30, 1)
+        )
+        return shares / shares.sum()
+
+    def _fitted(self, without: Crop | None) -> References:
+        seeds = self._seeds
+        usual = np.median(seeds.scales, axis=0)
+        # Until the segment's offset is known, it is part of each field's scatter.
+        wide = seeds.correlation + seeds.place / np.outer(usual, usual) / 2
+        references = References(self._shares(np.zeros(len(seeds.part)), without), seeds.means, wide)
+        for _ in range(_ROUNDS):
+            references = self._improved(references, without)
+        return references
+
+    def _improved(self, references: References, without: Crop | None) -> References:
+        seeds, weights, total = self._seeds, self._weights, self._weights.sum()
+        match = self._fields.match(references)
+        member = match.chances * weights
+        pull = member * match.typical
+        step = (pull[:, None] @ match.gaps)[:, 0] / (pull.sum(axis=1)[:, None] + 1e-9)
+
+        # A component's observed offset from its seed is the place's, plus its own, plus sampling.
+        observed = references.means + step * seeds.scales - seeds.means
+        worth = 1 / (1 + total / _MOST_FOR_MEANS)
+        sampling = references.covariance * seeds.scales[:, :, None] * seeds.scales[:, None, :]
+        alone = np.square(seeds.leeway)[:, :, None] * np.eye(seeds.means.shape[1])
+        trust = np.linalg.inv(alone + sampling / (worth * member.sum(axis=1) + 1e-9)[:, None, None])
+        offset = np.linalg.solve(
+            self._place_precision + trust.sum(axis=0), np.einsum("kij,kj->i", trust, observed)
+        )
+        strayed = np.einsum("kij,kj->ki", alone @ trust, observed - offset)
+        distance = offset @ self._place_precision @ offset + np.square(strayed / seeds.leeway).sum()
+
+        centred = ((match.gaps - step[:, None]) * np.sqrt(pull)[:, :, None]).reshape(
+            -1, len(offset)
+        )
+        filled = np.tensordot(np.bincount(self._fields.pattern, weights), match.unknown, axes=1)
+        damping = 1 / (1 + total / _MOST_FOR_SCATTER)
+        scatter = _SEED_SCATTER * seeds.correlation + damping * (centred.T @ centred + filled)
+        return References(
+            shares=self._shares(member @ self._own, without),
+            means=seeds.means + offset + strayed,
+            covariance=scatter / (_SEED_SCATTER + damping * total),
+            support=float(worth * (weights @ match.fit) - distance / 2),
+        )

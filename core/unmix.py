@@ -1,0 +1,138 @@
+"""Share out mixed pixels among the fields and covers whose light they hold.
+
+Counting a field's border as the field gives its crop the roads and verges around it: the paper's
+bias towards corn. A mixed pixel's series is a weighted mean of pure ones, so the weights can be
+found.
+"""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from cropshare.core.crops import Crop, Step
+from cropshare.core.labels import Classification, whole
+from cropshare.core.series import fill_gaps, mean_of_seen
+from cropshare.core.target import Targets
+from cropshare.core.transform import SOIL
+
+# Roads and yards are seldom wide enough to give a pure sample: they are taken to look like soil,
+# asphalt or concrete all season.
+_GREYS = (0.08, 0.25)
+# An ingredient that is not next door must earn its place by this much reflectance.
+_STRANGER_COST = 0.008
+
+
+def unmixed_fractions(targets: Targets, classification: Classification) -> NDArray[np.float32]:
+    """(target, Crop) fractions in which big blobs' borders and little blobs are unmixed."""
+    fractions, big = classification.fractions, targets.big
+    if not len(targets.border_reflectance):
+        return fractions
+    pure = targets.reflectance[big]
+    filled = fill_gaps(pure.transpose(0, 2, 1).reshape(-1, len(targets.days)), targets.days)
+    pure = filled.reshape(len(pure), -1, len(targets.days)).transpose(0, 2, 1)
+    covers, crops = _common_covers(pure, fractions[big], targets)
+    ingredients = np.concatenate([pure, covers]).reshape(len(pure) + len(covers), -1)
+    labels = np.concatenate([fractions[big], whole(crops)])
+
+    row_of = np.append(np.where(big, np.cumsum(big) - 1, -1), -1)
+    mixed = np.flatnonzero(
+        np.where(big, classification.step != Step.UNLABELLED, classification.step == Step.CLUSTER)
+        & (targets.size > targets.interior_size)
+    )
+    series = targets.reflectance[mixed]
+    series[big[mixed]] = targets.border_reflectance[row_of[mixed[big[mixed]]]]
+    common = np.tile(len(pure) + np.arange(len(covers)), (len(mixed), 1))
+    # A big field's border holds no crop but its own and its neighbours'.
+    common[np.ix_(big[mixed], crops <= Crop.SMALL_GRAIN)] = -1
+    near = np.column_stack([row_of[mixed], row_of[targets.neighbours[mixed]]])
+    offered = np.column_stack([near, common])
+    offered[np.append(np.isnan(ingredients).all(axis=1), True)[offered]] = -1
+
+    shared = fractions[mixed]
+    _unmix(
+        series.reshape(len(mixed), -1),
+        np.nan_to_num(ingredients),
+        labels,
+        offered,
+        near.shape[1],
+        shared,
+    )
+    border = (1 - targets.interior_size[mixed] / targets.size[mixed])[:, None]
+    result = fractions.copy()
+    result[mixed] = (1 - border) * fractions[mixed] + border * shared
+    return result
+
+
+def _common_covers(
+    pure: NDArray[np.float32], fractions: NDArray[np.float32], targets: Targets
+) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
+    """(cover, date, band) series of what a mixed pixel may hold besides its neighbours."""
+    members = (fractions.T > 0.9) * targets.interior_size[targets.big]
+    members[[Crop.SUMMER_UNRESOLVED, Crop.UNKNOWN]] = 0
+    present = np.flatnonzero(members.sum(axis=1))
+    soil = [SOIL.get(band, (SOIL["red"] + SOIL["nir"]) / 2) for band in targets.bands]
+    bare = [np.broadcast_to(spectrum, pure.shape[1:]) for spectrum in (soil, *_GREYS)]
+    covers = np.concatenate([mean_of_seen(pure, members[present]), bare]).astype(np.float32)
+    return covers, np.append(present, [Crop.NON_VEGETATED] * len(bare)).astype(np.intp)
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def _unmix(
+    series: NDArray[np.float32],
+    ingredients: NDArray[np.float32],
+    labels: NDArray[np.float32],
+    offered: NDArray[np.int64],
+    nearby: int,
+    result: NDArray[np.float32],
+) -> None:
+    """Least squares with weights that are not negative and sum to 1, by trading between pairs."""
+    most, depth = offered.shape[1], series.shape[1]
+    gaps, gram = np.empty((most, depth), np.float32), np.empty((most, most))
+    rows, slope, weights = np.empty(most, np.int64), np.empty(most), np.empty(most)
+    for target in range(len(series)):
+        values = series[target]
+        seen, count = depth - np.isnan(values).sum(), 0
+        for slot in range(most):
+            if offered[target, slot] < 0:
+                continue
+            ingredient, gap = ingredients[offered[target, slot]], gaps[count]
+            for at in range(depth):
+                gap[at] = ingredient[at] - values[at] if values[at] == values[at] else np.float32(0)
+            for other in range(count + 1):
+                total, against = np.float32(0), gaps[other]
+                for at in range(depth):
+                    total += gap[at] * against[at]
+                gram[count, other] = gram[other, count] = total / max(seen, 1)
+            rows[count], slope[count] = offered[target, slot], _STRANGER_COST**2 * (slot >= nearby)
+            count += 1
+        if seen < depth / 3:
+            continue
+        start = 0
+        for each in range(count):
+            weights[each] = 0
+            start = (
+                each
+                if gram[each, each] + slope[each] < gram[start, start] + slope[start]
+                else start
+            )
+        weights[start] = 1
+        for each in range(count):
+            slope[each] += gram[each, start]
+        for _ in range(40):
+            gainer, loser = 0, -1
+            for each in range(count):
+                gainer = each if slope[each] < slope[gainer] else gainer
+                if weights[each] > 0 and (loser < 0 or slope[each] > slope[loser]):
+                    loser = each
+            bend = gram[gainer, gainer] + gram[loser, loser] - 2 * gram[gainer, loser]
+            if slope[loser] - slope[gainer] < 1e-6:
+                break
+            moved = min((slope[loser] - slope[gainer]) / max(bend, 1e-12), weights[loser])
+            weights[gainer] += moved
+            weights[loser] -= moved
+            for each in range(count):
+                slope[each] += moved * (gram[each, gainer] - gram[each, loser])
+        result[target] = 0
+        for each in range(count):
+            for crop in range(labels.shape[1]):
+                result[target, crop] += weights[each] * labels[rows[each], crop]
