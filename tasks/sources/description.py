@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import pairwise
 from math import ceil
+from pathlib import Path
 from statistics import mean
 from typing import Any
 
@@ -19,12 +21,14 @@ from cropshare.tasks.sources import cutting, grids
 from cropshare.tasks.sources.base import Inventory
 from cropshare.tasks.sources.geotiffs import gdal_settings
 from cropshare.tasks.sources.imagery import ImagerySource
+from cropshare.tasks.sources.listing import list_files
 from cropshare.tasks.sources.looks import Look, UnreadableError
 from cropshare.tasks.sources.opening import open_source
 from cropshare.tasks.sources.quality import decode_mask
 from cropshare.tasks.sources.scaling import Scaling
 from cropshare.tasks.sources.series import SeriesSource
 from cropshare.tasks.sources.stac import CatalogSource
+from cropshare.tasks.sources.tabular import TABLE_SUFFIXES, listed, read_table
 
 _SENSORS = {
     "tm": "Landsat TM",
@@ -56,19 +60,41 @@ class Description:
 
 def describe(study: Study) -> Description:
     given = study.source.model_dump(mode="json", exclude_defaults=True, exclude_none=True)
-    found = Description(settings=given)
     try:
-        source = open_source(study, None)
-        if isinstance(source, CatalogSource):
-            _describe_catalog(source, found)
-        elif isinstance(source, ImagerySource):
-            with gdal_settings():
-                _describe_imagery(source, study, found)
-        elif isinstance(source, SeriesSource):
-            _describe_series(source, found)
+        return _describe(study, given)
     except InputError as fault:
-        found.missing.append(str(fault))
-        return found
+        return Description(_rows_so_far(study), [str(fault)], given)
+
+
+def _rows_so_far(study: Study) -> list[tuple[str, str]]:
+    """What can be told of a source that does not open as it is."""
+    if study.source.path is None:
+        return []
+    unscaled = study.source.model_copy(update={"scale": 1.0, "offset": 0.0})
+    with suppress(InputError):
+        rows = _describe(Study(source=unscaled), {}).rows
+        return [(label, text) for label, text in rows if label not in ("scale", "segments")]
+    with suppress(InputError):
+        entries = list_files(study.source.path, study.source, None)
+        kinds = _tally((Path(entry.name).suffix.lower() or "other" for entry in entries), "file")
+        rows = [("files", kinds or "none")]
+        if len(entries) == 1 and entries[0].has_suffix(TABLE_SUFFIXES):
+            with suppress(InputError):
+                rows.append(("columns", listed(list(read_table(study.source.path).columns), 30)))
+        return rows
+    return []
+
+
+def _describe(study: Study, given: dict[str, Any]) -> Description:
+    found = Description(settings=dict(given))
+    source = open_source(study, None)
+    if isinstance(source, CatalogSource):
+        _describe_catalog(source, found)
+    elif isinstance(source, ImagerySource):
+        with gdal_settings():
+            _describe_imagery(source, study, found)
+    elif isinstance(source, SeriesSource):
+        _describe_series(source, found)
     found.inventory = inventory = source.inventory
     if "swir1" not in inventory.bands:
         found.missing.append("There is no SWIR band, which helps to tell corn from soybean.")
@@ -97,7 +123,8 @@ def _dates(days: Sequence[date]) -> str:
 def _scales(scalings: Iterable[Scaling], inventory: Inventory) -> str:
     def text(scaling: Scaling) -> str:
         scale = np.format_float_positional(scaling.scale, trim="-")
-        return f"value x {scale}" + (f" {scaling.offset:+g}" if scaling.offset else "")
+        added = f" {'-' if scaling.offset < 0 else '+'} {abs(scaling.offset):g}"
+        return f"value x {scale}{added if scaling.offset else ''}"
 
     level = "surface" if inventory.level == "surface" else "top-of-atmosphere"
     return f"{'; '.join(list(dict.fromkeys(map(text, scalings)))[:4])}, read as {level} reflectance"
@@ -207,7 +234,7 @@ def _describe_series(source: SeriesSource, found: Description) -> None:
         ("scale", _scales(scalings, inventory)),
         ("cloud", cloud),
         ("extent", extent),
-        ("segments", f"{rows['segment'].nunique():,}, with {_count(samples, 'field')} or points"),
+        ("segments", f"{rows['segment'].nunique():,}, with {samples:,} fields or points"),
     ]
     found.missing += map(str, source.settlement.faults.values())
     if "area_ha" not in rows:
