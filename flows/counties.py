@@ -64,7 +64,9 @@ def estimate_counties(run: Run) -> CountyEstimates | None:
         *acreage.notices,
     ]
     if settings.estimator not in ("auto", acreage.method.name):
-        notices.append(f"The data are too few for {settings.estimator}: see the estimator column.")
+        notices.append(
+            f"The data are too few for {settings.estimator}, so {acreage.method.name} was used."
+        )
     membership = pd.DataFrame(
         {
             "county_id": counties.outlines["county_id"].to_numpy()[pieces.county],

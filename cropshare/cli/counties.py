@@ -41,7 +41,8 @@ def report(
         Path | None, _path("FILE", "A study file whose [report] table replaces the run's.")
     ] = None,
     forget: Annotated[
-        list[Remembered] | None, typer.Option(help="Drop what an earlier report was given.")
+        list[Remembered] | None,
+        typer.Option(metavar="NAME", help="Drop the reference, official, previous or groups."),
     ] = None,
 ) -> None:
     """Write a run's county estimates and its page again. Options are kept for later reports."""

@@ -25,6 +25,7 @@ WITHHELD_ABOVE = 0.9  # of the imaged land unseen
 # A corner of a segment is no sample of a county, and is not counted among its segments.
 _SLIVER = 0.02
 _FEWEST_COUNTIES_TO_MODEL = 5
+_FEWEST_SEGMENTS_TO_STAND_ALONE = 3  # two give an interval of 12.7 standard errors
 _ROUNDING = 1e-5  # between an outline's area and the sum of its pixels'
 
 
@@ -145,10 +146,9 @@ def _expanded(
     usable = sampled & count.published
     in_use = usable[pieces.county].sum()
     can_model = min(usable.sum(), in_use - usable.sum()) >= _FEWEST_COUNTIES_TO_MODEL
-    wants_model = estimator == "small_area_expansion" or (
-        estimator != "direct_expansion" and not sampled.all()
-    )
-    modelled = can_model and wants_model
+    thin = (imaged < np.minimum((_FEWEST_SEGMENTS_TO_STAND_ALONE - 0.5) * typical, frame / 2)).any()
+    asked = estimator == methods.SMALL_AREA_EXPANSION.name
+    modelled = can_model and (asked or (thin and estimator != methods.DIRECT_EXPANSION.name))
     published = usable | ~sampled if modelled else usable
 
     notices = []
@@ -160,8 +160,6 @@ def _expanded(
             else "They are withheld, and left out of the total"
         )
         notices.append(f"No sampled segment lies in these counties: {missed}. {fate}.")
-    if wants_model and not modelled:
-        notices.append("The sample is too small to model counties, so each is expanded directly.")
 
     kept = published[pieces.county] & (pieces.land_ha > 0)
     strata = [split.segment.design.stratum if split.segment.design else "" for split in splits]
