@@ -1,6 +1,7 @@
 """Tables of series, long or wide, turned into one row for each look at each sample."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
@@ -232,8 +233,36 @@ class _SeriesTable:
         values = {sensor: self._values(columns, sensor) for sensor in np.unique(sensors).tolist()}
         facts = facts.assign(day=self._days(), sensor=sensors)
         facts["id"] = self._long_ids(facts)
+        for column, other in (("segment", "id"), ("id", "segment")):
+            facts[column] = self._one_spelling(facts, column, other)
         parts = [facts.assign(**held)[sensors == sensor] for sensor, held in values.items()]
         return pd.concat(parts, ignore_index=True)
+
+    def _one_spelling(self, facts: pd.DataFrame, column: str, other: str) -> pd.Series:
+        """Join `North` to `north`, where their rows fit together as those of one thing."""
+        counts = (
+            facts[column].value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        )
+        alike = defaultdict(list)
+        for text in counts.index:
+            loose = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+            alike[re.sub(r"\.0?$", "", loose)].append(text)
+        rivals = [texts for texts in alike.values() if len(texts) > 1]
+        rows = dict(
+            list(facts[facts[column].isin([t for texts in rivals for t in texts])].groupby(column))
+        )
+        mended = {}
+        for usual, *strays in rivals:
+            for stray in strays:
+                pair = [rows[text].drop_duplicates([other, "day"]) for text in (usual, stray)]
+                fits = not pd.concat(pair).duplicated([other, "day"]).any()
+                if fits and pair[1][other].isin(pair[0][other]).all():
+                    mended[stray] = usual
+        if not mended:
+            return facts[column]
+        pairs = [f"{stray!r} as {usual!r}" for stray, usual in mended.items()]
+        self.notices.append(f"Stray spellings of a name were read: {tabular.listed(pairs, 4)}.")
+        return facts[column].map(mended).fillna(facts[column])
 
     def _days(self) -> NDArray[np.datetime64]:
         if column := self.columns["date"]:

@@ -85,7 +85,7 @@ def _legacy_encoding(content: bytes) -> str:
 
 def text_rows(path: Path, text: str) -> tuple[pd.DataFrame, str]:
     """Every row, indexed by line number, and the separator. Short rows end in nulls."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         cause = f"line {line} holds a NUL byte, so the file is damaged or is not text"
@@ -214,7 +214,7 @@ def _cell_text(value: object, number_format: str | None) -> str:
         value = int(value)
     if isinstance(value, int) and number_format and set(number_format) == {"0"}:
         return str(value).zfill(len(number_format))  # an id shown with its leading zeros
-    return str(value)
+    return str(value).replace("\xa0", " ")
 
 
 def parquet_table(path: Path, content: bytes) -> pd.DataFrame:

@@ -50,7 +50,8 @@ _UNIT = re.compile(
     re.I,
 )
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt):?", re.I)
-_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", " ": None, "'": None, "\u2019": None})
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-"})
+_GROUPING = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 # Numbers whose spelling shows the decimal mark, and those where one mark could be either kind.
 _SHOWS = {
     ".": r"[-+]?(\d{1,3}(,\d{3})+\.\d*|\d{1,3}(,\d{3}){2,}|\d*\.\d+([eE][-+]?\d+)?)",
@@ -175,14 +176,14 @@ def _matches(cells: pa.Array, pattern: str) -> NDArray[np.bool_]:
 
 
 def _tidied(cells: pa.Array, column: str) -> pa.Array:
-    """Without spaces, odd minus signs, or a unit that the header also names."""
+    """Without spaces between thousands, odd minus signs, or a unit that the header also names."""
     if not _matches(cells, r".*([^0-9.,eE+-].*|-)").any():
         return cells
     unit = re.search(r"(ha|acres)$", column_key(column))
 
     def tidy(cell: str) -> str:
-        cell = unicodedata.normalize("NFKC", cell).translate(_TIDY)
-        cell = cell.removesuffix(unit[0]) if unit else cell
+        cell = _GROUPING.sub("", unicodedata.normalize("NFKC", cell).translate(_TIDY))
+        cell = cell.removesuffix(unit[0]).rstrip() if unit else cell
         negative = re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell)
         return f"-{negative[1] or negative[2]}" if negative else cell
 
@@ -350,7 +351,9 @@ def _is_furniture(
     furniture[0] |= all(_UNIT.fullmatch(cell) for cell in cells(0) if cell)
     for row in range(len(body) - 1, max(len(body) - 6, 0), -1):
         first = next(filter(None, cells(row)))
-        note = filled[row].sum() == 1 < sum(map(bool, header)) and re.match(r"#|\S+:? \S+ ", first)
+        note = filled[row].sum() == 1 < sum(map(bool, header)) and re.match(
+            r"#|```|\S+:? \S+ ", first
+        )
         if not (note or _TOTAL.fullmatch(first)):
             break
         furniture[row] = True

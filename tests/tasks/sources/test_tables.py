@@ -56,6 +56,8 @@ SPELLINGS = {
     "missing words": PLAIN.replace(",,,", ",NA,#N/A,"),
     "fill": PLAIN.replace(",,,", ",-9999,-9999,"),
     "zeros": PLAIN.replace(",,,", ",0,0,"),
+    "fenced": f"```csv\n{PLAIN}```\n",
+    "stray spelling": PLAIN.replace("Peña,2021-07-14", "peña.,2021-07-14"),
     "joined files": PLAIN + PLAIN,
     "day first": dated("03/06/2021", "14/07/2021"),
     "month first": dated("6/3/21 10:30 AM", "7/14/21 10:31 AM"),
@@ -82,6 +84,7 @@ def test_a_table_as_people_save_it(saved, content):
     [
         (PLAIN.replace("0.45", "0.4x"), r"line 3: nir is '0.4x', which is not a number"),
         ("Title\n\n" + PLAIN.replace("0.45", "#DIV/0!"), r"line 5: nir is '#DIV/0!'"),
+        (PLAIN.replace("0.45", "4 5"), "line 3: nir is '4 5'"),
         (PLAIN.replace("0.45", "inf"), "line 3: nir is 'inf'"),
         (PLAIN.replace("0.45", "0,45"), "line 3: the row has 6 cells"),
         (PLAIN[:-6], "line 5: the row has 2 cells"),
@@ -104,7 +107,7 @@ def test_a_table_as_people_save_it(saved, content):
         (b"PK\x03\x04 torn", "not a readable Excel workbook"),
         (b"PAR1 torn", "not readable Parquet"),
     ],
-    ids=range(23),
+    ids=lambda value: str(value)[:12],
 )
 def test_an_error_names_the_place_and_the_cause(saved, content, message):
     with pytest.raises(InputError, match=message):
@@ -184,6 +187,11 @@ def test_a_fault_in_one_segment_spares_the_others(saved, rows, message):
     assert a.load().layout.area_ha.tolist() == [1]
     with pytest.raises(InputError, match=message):
         b.load()
+
+
+def test_ids_that_differ_in_case_stay_apart_if_they_share_a_date(saved):
+    seen = load(saved("id,date,red,nir\nS,2021-07-14,0.05,0.4\ns,2021-07-14,0.1,0.3\n"))
+    assert seen.layout.ids.tolist() == ["S", "s"]
 
 
 def test_later_rows_change_nothing_earlier(saved):

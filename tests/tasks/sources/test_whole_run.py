@@ -1,0 +1,36 @@
+"""What the readers pass on reaches the user."""
+
+import pytest
+
+import cropshare
+from cropshare.core.simulate import Scenario, simulate
+from tests.tasks.sources import packagings
+from tests.tasks.sources.writing import write_tif
+
+
+@pytest.fixture(scope="module")
+def seen():
+    return simulate(Scenario(shape=(60, 60), field_ha=10)).observations
+
+
+def test_a_damaged_scene_is_named_and_the_run_goes_on(seen, tmp_path):
+    from cropshare.configs.study import load_study
+    from cropshare.flows.study import run_study
+
+    damaged = packagings.plain(seen, tmp_path / "in") / f"{seen.dates[1]}.tif"
+    damaged.write_bytes(damaged.read_bytes()[:5000])
+
+    finished = run_study(load_study(damaged.parent), tmp_path / "out", orchestrate=False)
+
+    assert not finished.run.failed
+    for output in ("run.json", "report.html"):
+        assert f"Skipped {damaged.name}" in (tmp_path / "out" / output).read_text()
+
+
+def test_an_offset_declared_but_already_removed_fails_the_contract(seen, tmp_path):
+    for day, values, _ in packagings.scenes(seen):
+        tags = {"scales": [1e-4] * 6, "offsets": [-0.1] * 6}
+        write_tif(tmp_path / f"{day}.tif", packagings.counts(values), packagings.NAMES, **tags)
+
+    with pytest.raises(cropshare.InputError, match=r"\d\d\.tif.*%.*offset"):
+        cropshare.estimate(tmp_path)
