@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import re
 import tomllib
 import typing
 from collections.abc import Mapping
@@ -21,6 +22,15 @@ from cropshare.core.errors import InputError
 from cropshare.core.observations import Level
 
 STUDY_FORMAT = 1
+
+_WINDOWS_PATH_FIX = "Put a Windows path in 'single quotes', or write it with /"
+_PASTED = re.compile(
+    r"""(?P<kept> "{3}[\s\S]*?"{3} | '{3}[\s\S]*?'{3} | "(?:\\.|[^"\\\n])*" | '[^'\n]*' | \#.* )
+    | [\u00a0\u2000-\u200b\u202f\u3000\ufeff]  # unusual spaces
+    | ^```\w*[ ]*$  # a Markdown fence
+    """,
+    re.VERBOSE | re.MULTILINE,
+)
 
 
 class Study(Section):
@@ -68,6 +78,7 @@ def load_study(source: str | Path, **flags: Any) -> Study:
         raise InputError(source, "there is no such file or folder", "Check the path")
     if is_study_file(path):
         study = _validated(_read_toml(path), str(source), path.resolve().parent)
+        _require_no_escapes(study, source)
     else:
         study = _validated({"source": {"path": path}}, str(source), Path.cwd())
     if study.source.path is None and study.source.catalog is None:
@@ -90,18 +101,47 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
         utf16 = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = _unpasted(content.decode("utf-16" if utf16 else "utf-8-sig"))
+        table = tomllib.loads(text)
     except OSError as error:
         raise InputError(path, str(error.strerror), "Check the file's permissions") from error
     except UnicodeDecodeError as error:
         raise InputError(path, "it is not UTF-8 text", "Save it as UTF-8") from error
     except tomllib.TOMLDecodeError as error:
-        fix = "Correct that line. Text needs straight quotes, and a Windows path 'single' ones"
-        raise InputError(path, f"it is not valid TOML: {error}", fix) from error
+        raise InputError(path, *_toml_fault(text, str(error))) from error
     if isinstance(table.get("format"), int) and table["format"] > STUDY_FORMAT:
         raise InputError(path, f"it is in format {table['format']}", "Upgrade cropshare to read it")
     return table
+
+
+def _unpasted(text: str) -> str:
+    """Without what a web page or an editor adds between values. Quoted text stays as it is."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _PASTED.sub(lambda found: found["kept"] or " ", text)
+
+
+def _toml_fault(text: str, message: str) -> tuple[str, str]:
+    """The cause and the fix."""
+    number = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(number[1]) - 1] if number else text.strip().rpartition("\n")[2]
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        fix = 'Write straight "quotes", not curly ones'
+    elif "\\" in line:
+        fix = _WINDOWS_PATH_FIX
+    elif re.search(r"overwrite|twice", message):
+        fix = "Give each setting and each [table] once"
+    else:
+        fix = 'Write name = value, as in region = "us-delta", until = 2021-08-15 or borrow = false'
+    return f"it is not valid TOML: {message}, in `{line.strip()[:80]}`", fix
+
+
+def _require_no_escapes(settings: BaseModel, where: str | Path) -> None:
+    """In double quotes, the start of the folder "\\new" is a line break."""
+    for name, value in settings:
+        if isinstance(value, BaseModel):
+            _require_no_escapes(value, where)
+        elif isinstance(value, Path) and re.search(r"[\b-\r]", str(value)) and not value.exists():
+            raise InputError(where, f"a backslash in {name} was read as an escape", _WINDOWS_PATH_FIX)
 
 
 def _validated(table: dict[str, Any], where: str, folder: Path) -> Study:
@@ -135,7 +175,7 @@ def _hint(names: list[str]) -> str:
 def _setting_names(kind: Any) -> list[tuple[str, ...]]:
     if isinstance(kind, type) and issubclass(kind, BaseModel):
         fields = {name: field.annotation for name, field in kind.model_fields.items()}
-    elif dataclasses.is_dataclass(kind):
+    elif isinstance(kind, type) and dataclasses.is_dataclass(kind):
         fields = typing.get_type_hints(kind)
     else:
         return [path for inner in typing.get_args(kind) for path in _setting_names(inner)]
