@@ -45,12 +45,14 @@ def make_prefect_home() -> Path:
 class Server:
     """Starts at once, in the background. `api_url` waits for it."""
 
-    def __init__(self, kind: str, port: int, env: dict[str, str]) -> None:
+    def __init__(
+        self, kind: str, port: int, env: dict[str, str], ready: Path | None = None
+    ) -> None:
         env = {"PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL", **env}
         self.child = Child(
             "cropshare.flows.server_process", kind, port, env=env, stdout=subprocess.PIPE
         )
-        self._port = ""
+        self._port, self._ready = "", ready
 
     @classmethod
     def embedded(cls) -> Self:
@@ -60,6 +62,11 @@ class Server:
     def lasting(cls, database: Path, port: int) -> Self:
         """One with a scheduler, a UI and a history. If `port` is taken it finds another."""
         database.parent.mkdir(parents=True, exist_ok=True)
+        # A first start that was killed may have left the database half made.
+        ready = database.with_suffix(".ready")
+        if not ready.exists():
+            for suffix in (".db", ".db-wal", ".db-shm"):
+                database.with_suffix(suffix).unlink(missing_ok=True)
         env = {
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
@@ -67,7 +74,7 @@ class Server:
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(database.with_suffix(".ui")),
         }
-        return cls("lasting", port, env)
+        return cls("lasting", port, env, ready)
 
     def api_url(self) -> str:
         assert self.child.process.stdout
@@ -76,6 +83,8 @@ class Server:
                 fix = "See its message above, or name a running server in PREFECT_API_URL"
                 raise InputError("Prefect's server", "it stopped while starting", fix)
             self._port = line.decode(errors="replace").strip()
+        if self._ready:
+            self._ready.touch()
         bypass_proxy()
         return f"http://{LOOPBACK}:{self._port}/api"
 
