@@ -166,7 +166,7 @@ def _segment_page_cost(folder: Path) -> str:
     page_s = _seconds(lambda: segment_page(results, checks, True))
     stages_s = _seconds(lambda: run_stages(observations, calendar), 3)
     size = len(segment_page(results, checks, True))
-    return f"{size / 1e3:.0f} kB, drawn in {page_s * 1e3:.0f} ms, {page_s / stages_s:.0%} of its stages"
+    return f"{size / 1e3:.0f} kB in {page_s * 1e3:.0f} ms, {page_s / stages_s:.0%} of its stages"
 
 
 def measure(folder: Path) -> bool:

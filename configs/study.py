@@ -141,7 +141,9 @@ def _require_no_escapes(settings: BaseModel, where: str | Path) -> None:
         if isinstance(value, BaseModel):
             _require_no_escapes(value, where)
         elif isinstance(value, Path) and re.search(r"[\b-\r]", str(value)) and not value.exists():
-            raise InputError(where, f"a backslash in {name} was read as an escape", _WINDOWS_PATH_FIX)
+            raise InputError(
+                where, f"a backslash in {name} was read as an escape", _WINDOWS_PATH_FIX
+            )
 
 
 def _validated(table: dict[str, Any], where: str, folder: Path) -> Study:

@@ -1,4 +1,4 @@
-"""Colours for the classes, from Okabe and Ito's set, which colour-blind readers can tell apart."""
+"""Colours that colour-blind readers can tell apart, most of them from Okabe and Ito's set."""
 
 from cropshare.core.crops import Crop
 
@@ -8,7 +8,7 @@ COLOURS = {
     Crop.OTHER_SUMMER: "#cc79a7",
     Crop.SUMMER_UNRESOLVED: "#f0e442",
     Crop.SMALL_GRAIN: "#8c510a",
-    Crop.PERMANENT_VEGETATION: "#8fd3bf",
+    Crop.PERMANENT_VEGETATION: "#86c9a4",
     Crop.NON_VEGETATED: "#4d4d4d",
     Crop.UNKNOWN: "#e6e6e6",
 }

@@ -28,6 +28,7 @@ from cropshare.tasks.record import STAGES, SegmentRecord
 from cropshare.tasks.results import Run
 
 MOST_EMBEDDED = 24
+_SLIVER_HA = 0.01  # what reprojection leaves where a segment only touches a county
 
 # Where the labels have been scored against whole seasons of fields with known crops.
 VALIDATED_REGIONS = {
@@ -77,7 +78,8 @@ def write_report(
         "report.html",
         run=run,
         record=run.record,
-        name=run.study.name or (source.path.name if source.path else None),
+        name=run.study.name,
+        source_name=source.path.name if source.path else "a catalogue",
         simulated=run.study.simulated,
         validated_regions=VALIDATED_REGIONS,
         unit=usual_unit(run.record.region),
@@ -104,7 +106,8 @@ def _county_parts(estimates: CountyEstimates | None) -> dict[str, Any]:
     counties = estimated_places(estimates.counties)
     members: dict[str, dict[str, float]] = defaultdict(dict)
     for row in estimates.membership.itertuples():
-        members[row.county_id][row.segment_id] = row.area_ha
+        if not row.area_ha < _SLIVER_HA:
+            members[row.county_id][row.segment_id] = row.area_ha
     return {
         "counties": counties,
         "statuses": Counter(county.status for county in counties),

@@ -29,7 +29,7 @@ class Chart:
 
     @property
     def right(self) -> int:
-        return self.width - 6
+        return self.width - 20
 
     @property
     def bottom(self) -> int:

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _SIDE = 1000  # whole units of this are finer than a screen shows
 _MOST_LABELS = 12
+_SHADES = len(RAMPS[Crop.CORN])
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,11 +36,15 @@ class CountyMap:
     shapes: list[Shape]
     breaks: list[float]  # the edges of the classes of share, the same for both crops
 
-    def grade(self, share: float) -> int:
-        return int(np.searchsorted(self.breaks[1:-1], share, side="right"))
+    @property
+    def shades(self) -> list[int]:
+        """Each class's place in a crop's ramp. Few classes still span it."""
+        classes = len(self.breaks) - 1
+        spare = int(classes <= _SHADES - 2)
+        return [round(at) for at in np.linspace(spare, _SHADES - 1 - spare, classes)]
 
-    def colours(self, crop: Crop) -> tuple[str, ...]:
-        return RAMPS[crop]
+    def shade(self, share: float) -> int:
+        return self.shades[np.searchsorted(self.breaks[1:-1], share, side="right")]
 
 
 def county_map(outlines: "GeoDataFrame", counties: Sequence[Place]) -> CountyMap | None:
@@ -65,7 +70,7 @@ def _breaks(shares: Sequence[float]) -> list[float]:
     for step in (1, 2, 5, 10, 20):
         first = min(math.floor(min(points) / step), 100 // step - 1)
         last = max(math.ceil(max(points) / step), first + 1)
-        if last - first <= len(RAMPS[Crop.CORN]):
+        if last - first <= _SHADES:
             break
     return [step * n / 100 for n in range(first, last + 1)]
 

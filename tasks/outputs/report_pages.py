@@ -12,7 +12,7 @@ from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from cropshare.core.crops import Crop
 from cropshare.tasks.counties.estimates import ACRES_PER_HA
-from cropshare.tasks.outputs.palette import COLOURS
+from cropshare.tasks.outputs.palette import COLOURS, RAMPS
 
 PAGE_NAME = "report.html"
 ABSENT = "\N{EN DASH}"
@@ -22,7 +22,7 @@ CROP_NAMES = {
     Crop.CORN: "Corn",
     Crop.SOYBEAN: "Soybean",
     Crop.OTHER_SUMMER: "Other summer crops",
-    Crop.SUMMER_UNRESOLVED: "Unresolved crop",
+    Crop.SUMMER_UNRESOLVED: "Unresolved",
     Crop.SMALL_GRAIN: "Small grains",
     Crop.PERMANENT_VEGETATION: "Grass, hay and woods",
     Crop.NON_VEGETATED: "Bare, built or water",
@@ -64,7 +64,8 @@ def percent(share: float | None, digits: int = 1) -> str:
 def number(value: float | None) -> str:
     if value is None or not known(value):
         return ABSENT
-    return f"{value:,.1f}" if 0.05 <= abs(value) < 10 else f"{round(value):,}"
+    small = 0.05 <= abs(value) < 10 and not isinstance(value, int)
+    return f"{value:,.1f}" if small else f"{round(value):,}"
 
 
 def rounded(value: float) -> str:
@@ -78,6 +79,8 @@ def rounded(value: float) -> str:
 
 
 def signed(text: str) -> str:
+    """A difference with its sign, or with none if it rounds to nothing."""
+    text = text.replace("<0.1", "0.0")
     if text == ABSENT or not text.strip("-0.%"):
         return text.lstrip("-")
     return text.replace("-", "\N{MINUS SIGN}") if text.startswith("-") else f"+{text}"
@@ -109,8 +112,8 @@ def _environment() -> Environment:
         "Crop": Crop,
         "CROP_NAMES": CROP_NAMES,
         "COLOURS": COLOURS,
+        "RAMPS": RAMPS,
         "UNITS": UNITS,
-        "ABSENT": ABSENT,
         "style": template_source("report.css"),
         "script": script,
         "script_digest": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
