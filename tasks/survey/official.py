@@ -83,9 +83,9 @@ def read_official(path: Path, season: int) -> tuple[pd.DataFrame, list[str]]:
 
 
 def _capitals(cells: pd.Series) -> pd.Series:
-    return (
-        cells.str.upper().str.replace("[\u2013\u2014]", "-", regex=True).str.split().str.join(" ")
-    )
+    """As Quick Stats spells them, undoing what retyping and autocorrection do."""
+    plain = cells.str.normalize("NFKC").str.upper().str.replace("[\u2013\u2014]", "-", regex=True)
+    return plain.str.rstrip(".").str.split().str.join(" ")
 
 
 def _codes(rows: pd.DataFrame, column: str) -> pd.Series:

@@ -166,7 +166,7 @@ def _design(
     probability = _probabilities(table)
     names = pd.Series("", index=table.index)
     if column := find_column(table, "stratum", "strata"):
-        names = table[column].str.casefold()
+        names = table[column].str.normalize("NFKC").str.casefold().str.rstrip(". ")
         if (names == "").any() and (names != "").any():
             fix = "Give every row the stratum that it was drawn from"
             raise cell_error(table, column, (names == "").idxmax(), "unlike other rows", fix)

@@ -29,9 +29,11 @@ def read(tmp_path, text, season=2021):
     return read_official(tmp_path / "nass.csv", season)
 
 
-@pytest.mark.parametrize("header", [WEB, API])
-def test_only_the_seasons_settled_planted_acres_are_read(tmp_path, header):
-    figures, _ = read(tmp_path, header + ROWS)
+@pytest.mark.parametrize(
+    "text", [WEB + ROWS, API + ROWS, WEB + ROWS.replace("SURVEY", "Survey.", 1)]
+)
+def test_only_the_seasons_settled_planted_acres_are_read(tmp_path, text):
+    figures, _ = read(tmp_path, text)
     assert figures.county_id.tolist() == ["01001", "19001", "19001"]
     assert figures.crop.tolist() == ["corn", "corn", "soybean"]
     np.testing.assert_array_equal(figures.official_acres, [1500, 113_000, np.nan])

@@ -24,6 +24,7 @@ def read(tmp_path, text, **settings):
         "Ground check\n\n" + (HEADER + ROWS).replace(",", ";").replace(".", ","),
         "ID,Longitude,Latitude,Crop,Stratum,Inclusion prob\n" + ROWS.replace(",,", ",n/a,"),
         HEADER + ROWS + ROWS,
+        HEADER + ROWS.replace(",,s,", ",,S.,"),
     ],
 )
 def test_points_read_alike_however_they_are_saved(tmp_path, text):
