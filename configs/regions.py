@@ -37,6 +37,7 @@ class PlantingSettings(Section):
     crop: SummerCrop
     green_up: Span
     usual_share: float = Field(default=0.5, gt=0, le=1)
+    latitudes: tuple[float, float] | None = None  # south and north limits, if it has any
 
 
 class CalendarSettings(Section):
@@ -55,6 +56,16 @@ class CalendarSettings(Section):
 
     def over(self, region: "CalendarSettings") -> "CalendarSettings":
         return region.model_copy(update={name: value for name, value in self if value is not None})
+
+    def at(self, latitude: float | None) -> "CalendarSettings":
+        """Without the plantings that are not known to be grown there."""
+        grown = [
+            planting
+            for planting in self.plantings or ()
+            if not planting.latitudes
+            or (latitude is not None and planting.latitudes[0] <= latitude <= planting.latitudes[1])
+        ]
+        return self.model_copy(update={"plantings": tuple(grown) or self.plantings})
 
     def for_season(self, region: str, season: int) -> Calendar:
         """The calendar whose harvest falls in the year `season`."""
@@ -108,17 +119,17 @@ def regions() -> dict[str, Region]:
     return {name: Region.model_validate(table) for name, table in tomllib.loads(text).items()}
 
 
-def region_calendar(region: str, season: int) -> Calendar:
-    return regions()[region].for_season(region, season)
+def region_calendar(region: str, season: int, latitude: float | None = None) -> Calendar:
+    return regions()[region].at(latitude).for_season(region, season)
 
 
 def choose_region(
     asked: str | None, own: CalendarSettings, centre: tuple[float, float] | None
 ) -> tuple[str, CalendarSettings, str]:
     """The region's name, its calendar, and a few words on why it was taken."""
-    known = regions()
+    known, latitude = regions(), centre[1] if centre else None
     if own.is_whole and asked in (None, CUSTOM_REGION):
-        return CUSTOM_REGION, own, "the study file's calendar"
+        return CUSTOM_REGION, own.at(latitude), "the study file's calendar"
     if asked and asked not in known:
         near = difflib.get_close_matches(asked.lower(), known, n=1)
         fix = f"Did you mean {near[0]}? " if near else ""
@@ -141,7 +152,7 @@ def choose_region(
             f"{name} is in the other hemisphere: the data is {abs(centre[1]):.1f} degrees {side}",
             f"Pass --region {' or '.join(fitting)}, or give a [calendar] in the study file",
         )
-    return name, own.over(known[name]), why
+    return name, own.over(known[name]).at(latitude), why
 
 
 def choose_season(region: str, settings: CalendarSettings, dates: Sequence[date]) -> int:

@@ -83,7 +83,7 @@ def normalize(
     usual = quantile_of_seen(by_date, 0.4)
     cells = np.where(np.isnan(cells), by_date[:, None, None], cells)
     drift = np.nan_to_num(cells - np.clip(usual, *_CLEAR_YELLOWNESS))
-    drift = ndimage.uniform_filter(drift, (1, 3, 3), mode="nearest")
+    ndimage.uniform_filter(drift.copy(), (1, 3, 3), output=drift, mode="nearest")
     drift *= np.clip(drift / _NATURAL_DRIFT - 1, 0, 1)
     haze = np.abs(drift) / (1 - _haze_spectrum(("red",))[0] / 2)
 

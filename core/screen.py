@@ -88,7 +88,8 @@ def screen(
         for look, scene in enumerate(observations.scenes)
     )
     coverage = {
-        name: np.count_nonzero(clear[looks].any(axis=0)) / samples for name, looks in within.items()
+        name: int(np.count_nonzero(clear[looks].any(axis=0))) / samples
+        for name, looks in within.items()
     }
     return Screening(layout, decisions, clear, calendar, shift, coverage, observations.notices)
 

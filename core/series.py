@@ -45,9 +45,7 @@ def quantile_of_seen(values: NDArray[np.floating], share: float) -> NDArray[np.f
     return (below + (rank % 1) * (above - below))[..., 0].astype(np.float32)
 
 
-def mean_of_seen(
-    values: NDArray[np.floating], weights: NDArray[np.floating]
-) -> NDArray[np.float32]:
+def mean_of_seen(values: NDArray[np.floating], weights: NDArray[np.number]) -> NDArray[np.float32]:
     """Weighted means over the first axis, leaving out NaN. `weights` is (row,) or (group, row)."""
     seen = ~np.isnan(values)
     weights = weights.astype(np.float32)

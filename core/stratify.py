@@ -59,8 +59,8 @@ def expected_patterns(
         (_BARE, -np.ones(len(days), dtype=np.int8)),
     ]
     # Green before any summer crop is up, or after all are down, rules one out.
-    earliest = min(planting.green_up.first for planting in calendar.plantings)
-    off_season = (days < earliest - 25) | (days > usual + 115)
+    earliest = min(p.green_up.first for p in calendar.plantings if p.crop != "spring_grain")
+    off_season = (days < earliest - 15) | (days > usual + 115)
     patterns.append((_UNSEEN, -off_season.astype(np.int8)))
     for delay in (0, 30):  # winter grains, then spring grains
         ripe = Window(grain.last + delay + 35, grain.last + delay + 85)

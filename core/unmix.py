@@ -20,57 +20,61 @@ from cropshare.core.transform import SOIL
 _GREYS = (0.08, 0.25)
 # An ingredient that is not next door must earn its place by this much reflectance.
 _STRANGER_COST = 0.008
+_STRIP = 0.25  # a blob with less interior than this is a strip
 
 
 def unmixed_fractions(targets: Targets, classification: Classification) -> NDArray[np.float32]:
     """(target, Crop) fractions in which big blobs' borders and little blobs are unmixed."""
-    fractions, big = classification.fractions, targets.big
-    if not len(targets.border_reflectance):
+    fractions, big, step = classification.fractions, targets.big, classification.step
+    # A strip along a field's edge can be wide enough to have an interior, and still be all mixture.
+    classic_crop = (step == Step.CLASSIC) & (fractions.argmax(axis=1) <= Crop.OTHER_SUMMER)
+    pure = big & ((targets.interior_size >= _STRIP * targets.size) | classic_crop)
+    if not len(targets.border_reflectance) or not pure.any():
         return fractions
-    pure = targets.reflectance[big]
-    filled = fill_gaps(pure.transpose(0, 2, 1).reshape(-1, len(targets.days)), targets.days)
-    pure = filled.reshape(len(pure), -1, len(targets.days)).transpose(0, 2, 1)
-    covers, crops = _common_covers(pure, fractions[big], targets)
-    ingredients = np.concatenate([pure, covers]).reshape(len(pure) + len(covers), -1)
-    labels = np.concatenate([fractions[big], whole(crops)])
-
-    row_of = np.append(np.where(big, np.cumsum(big) - 1, -1), -1)
-    mixed = np.flatnonzero(
-        np.where(big, classification.step != Step.UNLABELLED, classification.step == Step.CLUSTER)
-        & (targets.size > targets.interior_size)
+    dates = len(targets.days)
+    filled = fill_gaps(targets.reflectance[pure].swapaxes(1, 2).reshape(-1, dates), targets.days)
+    fields = filled.reshape(pure.sum(), -1, dates).swapaxes(1, 2)
+    covers, crops = _common_covers(
+        fields, fractions[pure], targets.interior_size[pure], targets.bands
     )
-    series = targets.reflectance[mixed]
-    series[big[mixed]] = targets.border_reflectance[row_of[mixed[big[mixed]]]]
-    common = np.tile(len(pure) + np.arange(len(covers)), (len(mixed), 1))
-    # A big field's border holds no crop but its own and its neighbours'.
-    common[np.ix_(big[mixed], crops <= Crop.SMALL_GRAIN)] = -1
+    ingredients = np.concatenate([fields, covers]).reshape(len(fields) + len(covers), -1)
+    labels = np.concatenate([fractions[pure], whole(crops)])
+
+    interior = (targets.interior_size / targets.size).astype(np.float32)
+    series = targets.reflectance.copy()
+    kept = np.where(pure, 0, interior)[big, None, None]
+    series[big] = kept * series[big] + (1 - kept) * targets.border_reflectance
+    labelled = np.where(big, step != Step.UNLABELLED, step == Step.CLUSTER)
+    mixed = np.flatnonzero(labelled & (interior < 1))
+
+    row_of = np.append(np.where(pure, np.cumsum(pure) - 1, -1), -1)
     near = np.column_stack([row_of[mixed], row_of[targets.neighbours[mixed]]])
+    common = np.tile(len(fields) + np.arange(len(covers)), (len(mixed), 1))
+    # A field's border holds no crop but its own and its neighbours'.
+    common[np.ix_(pure[mixed], crops <= Crop.SMALL_GRAIN)] = -1
     offered = np.column_stack([near, common])
     offered[np.append(np.isnan(ingredients).all(axis=1), True)[offered]] = -1
 
     shared = fractions[mixed]
-    _unmix(
-        series.reshape(len(mixed), -1),
-        np.nan_to_num(ingredients),
-        labels,
-        offered,
-        near.shape[1],
-        shared,
-    )
-    border = (1 - targets.interior_size[mixed] / targets.size[mixed])[:, None]
+    flat = series[mixed].reshape(len(mixed), ingredients.shape[1])
+    _unmix(flat, np.nan_to_num(ingredients), labels, offered, near.shape[1], shared)
+    own = (interior * pure)[mixed, None]
     result = fractions.copy()
-    result[mixed] = (1 - border) * fractions[mixed] + border * shared
+    result[mixed] = own * fractions[mixed] + (1 - own) * shared
     return result
 
 
 def _common_covers(
-    pure: NDArray[np.float32], fractions: NDArray[np.float32], targets: Targets
+    pure: NDArray[np.float32],
+    fractions: NDArray[np.float32],
+    sizes: NDArray[np.int32],
+    bands: tuple[str, ...],
 ) -> tuple[NDArray[np.float32], NDArray[np.intp]]:
     """(cover, date, band) series of what a mixed pixel may hold besides its neighbours."""
-    members = (fractions.T > 0.9) * targets.interior_size[targets.big]
+    members = (fractions.T > 0.9) * sizes
     members[[Crop.SUMMER_UNRESOLVED, Crop.UNKNOWN]] = 0
     present = np.flatnonzero(members.sum(axis=1))
-    soil = [SOIL.get(band, (SOIL["red"] + SOIL["nir"]) / 2) for band in targets.bands]
+    soil = [SOIL.get(band, (SOIL["red"] + SOIL["nir"]) / 2) for band in bands]
     bare = [np.broadcast_to(spectrum, pure.shape[1:]) for spectrum in (soil, *_GREYS)]
     covers = np.concatenate([mean_of_seen(pure, members[present]), bare]).astype(np.float32)
     return covers, np.append(present, [Crop.NON_VEGETATED] * len(bare)).astype(np.intp)

@@ -56,7 +56,7 @@ def main() -> None:
             ),
             "borders": (
                 "Border pixels, on simulated imagery",
-                ("Borders", "Error", "Bias"),
+                ("Borders", "Error", "Bias", "Error in a mixed pixel"),
                 painted.border_rows(pattern, labelled[0], cases["arkansas-2021"].truth),
             ),
         }

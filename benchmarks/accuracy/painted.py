@@ -1,7 +1,6 @@
-"""Simulated imagery: real series painted on a real field pattern, then blurred as a sensor would."""
+"""Simulated imagery: real series painted on a real field pattern, and then blurred."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from cropshare.core.series import fill_gaps
 _SHAPE = (310, 370)
 _CORNERS = [(row, column) for row in (150, 500, 850) for column in (350, 750, 1150)]
 _BLUR_PX = 0.6
+_QUARTER_SECTION_PX = 27
 # Codes of the pattern, and the codes of the series that paint them. All else is rough green land.
 _PAINTS = {
     (1,): (1,),
@@ -34,12 +34,14 @@ _ROUGH_GREEN = (37, 142, 190)
 def border_rows(pattern: Path, site: Site, truth: Path) -> Iterator[Sequence[object]]:
     codes = pd.read_csv(truth, dtype={"id": str}).set_index("id")["crop"]
     codes = codes.loc[site.observations.layout.ids].to_numpy()
-    # Only series that are labelled rightly by themselves, so that what is left is the borders' doing.
+    # Only series that are labelled rightly by themselves: what error is left is the borders'.
     targets = site.run("cs1b").targets
     series = np.stack(
         [fill_gaps(b, targets.days) for b in targets.reflectance.transpose(2, 0, 1)], -1
     )
-    usable = np.minimum(site.fractions().argmax(axis=1), 2) == site.truth
+    fractions = site.fractions()
+    of_truth = np.column_stack([fractions[:, :2], fractions[:, 2:].sum(axis=1)])
+    usable = of_truth[np.arange(len(fractions)), site.truth] > 0.95
     scenes = [
         s for s in site.observations.scenes if site.calendar.days([s.date])[0] in targets.days
     ]
@@ -53,15 +55,22 @@ def border_rows(pattern: Path, site: Site, truth: Path) -> Iterator[Sequence[obj
         layout = Layout(np.ones(window.size, bool), None, Grid(None, (30, 0, 0, 0, -30, 0), _SHAPE))
         quality = np.zeros((len(scenes), window.size), np.uint8)
         observations = Observations(tuple(scenes), targets.bands, image, quality, layout)
-        true = np.array([np.mean(window == 1), np.mean(window == 5)])
+        true = np.stack([window == 1, window == 5]).astype(float)
+        true = ndimage.gaussian_filter(true, _BLUR_PX, axes=(1, 2)).reshape(2, -1).T
+        mixed = ((true > 0.05) & (true < 0.95)).any(axis=1)
         for name in errors:
-            options = replace(
-                Options(), enumerate=EnumerateOptions(unmix_borders=name == "unmixed")
-            )
-            shares = run_stages(observations, site.calendar, options).enumeration.shares
-            errors[name].append(100 * (shares[:2] - true))
+            options = Options(enumerate=EnumerateOptions(unmix_borders=name == "unmixed"))
+            results = run_stages(observations, site.calendar, options)
+            gaps = 100 * (results.enumeration.fractions[results.targets.index, :2] - true)
+            errors[name].append(np.stack([gaps.mean(axis=0), np.abs(gaps[mixed]).mean(axis=0)]))
     for name, found in errors.items():
-        yield name, pair(np.abs(found).mean(axis=0)), pair(np.mean(found, axis=0), "+.1f")
+        shares, pixels = np.swapaxes(found, 0, 1)
+        yield (
+            name,
+            pair(np.abs(shares).mean(axis=0)),
+            pair(shares.mean(axis=0), "+.1f"),
+            pair(pixels.mean(axis=0)),
+        )
 
 
 def _paint(
@@ -70,13 +79,16 @@ def _paint(
     series: NDArray[np.float32],
     random: np.random.Generator,
 ) -> NDArray[np.float32]:
-    """(date, band, pixel) reflectance, with one real series for each connected patch."""
+    """(date, band, pixel) reflectance, with one real series for each patch of a quarter section."""
     paints = _PAINTS | {tuple(set(np.unique(window)) - set(sum(_PAINTS, ()))): _ROUGH_GREEN}
+    rows, columns = np.indices(window.shape) // _QUARTER_SECTION_PX
+    quarter = rows * 100 + columns
     chosen = np.zeros(window.shape, dtype=np.intp)
     for painted, sources in paints.items():
-        patches, count = ndimage.label(np.isin(window, painted))
-        drawn = random.choice(np.flatnonzero(np.isin(codes, sources)), count + 1)
-        chosen = np.where(patches > 0, drawn[patches], chosen)
+        patches = ndimage.label(np.isin(window, painted))[0]
+        fields = np.unique(patches * 10_000 + quarter, return_inverse=True)[1].reshape(window.shape)
+        drawn = random.choice(np.flatnonzero(np.isin(codes, sources)), fields.max() + 1)
+        chosen = np.where(patches > 0, drawn[fields], chosen)
     image = ndimage.gaussian_filter(series[chosen].transpose(2, 3, 0, 1), _BLUR_PX, axes=(2, 3))
     image += 0.003 * random.standard_normal(image.shape, dtype=np.float32)
     return np.ascontiguousarray(image.reshape(*image.shape[:2], -1))

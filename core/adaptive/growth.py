@@ -14,7 +14,7 @@ _CLOSED_NDVI = 0.85
 _LOOK_BACK_DAYS = 90  # for the bare soil that a crop rose from
 
 # Columns of the kernel's result, in the order of Growth's fields.
-_SHAPE_COLUMNS = 15
+_SHAPE_COLUMNS = 16
 GREEN_UP, EARLY_CANOPY, LATE_CANOPY, SENESCENCE = range(4)
 
 
@@ -37,6 +37,7 @@ class Growth:
     first_look: NDArray[np.float32]
     last_look: NDArray[np.float32]
     bare_days: NDArray[np.float32]  # under half green before green-up, if it was green before
+    changeover_gap: NDArray[np.float32]  # the longest wait for a look between two crops
     reflectance: NDArray[np.float32]  # (target, stage, band); NaN for a stage with no look near
 
     @property
@@ -91,6 +92,7 @@ def _fit_all(
         top, foot = _strongest_rise(curve, times[0], spans[0], spans[1])
         out = shape[:, target]
         out[12], out[13] = times[0], times[-1]
+        out[15] = _longest_gap(times, spans[2], spans[3])
         if top < 0:
             continue
         peak, trough = curve[top], max(curve[foot], 0.1)

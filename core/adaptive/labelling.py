@@ -113,6 +113,11 @@ def _read(targets: Targets) -> Reading:
     summer = land_use.summer_crop_chance(growth, bands, calendar)
     other_use = land_use.other_use(ndvi, days, calendar)
 
+    second_crop, second_corn = land_use.second_season(reflectance, bands, days, calendar, growth)
+    # A crop in the second season alone is cotton, or corn whose first crop may have gone unseen.
+    other_use[second_crop > 0.5] = Crop.OTHER_SUMMER
+    other_use[second_corn > 0.5] = Crop.SUMMER_UNRESOLVED
+
     # Where the season itself cannot say, the pattern of green has the last word.
     stratum = targets.stratum[chosen]
     blind = unseen_in_separating_window(targets)[chosen]
@@ -139,7 +144,7 @@ def _read(targets: Targets) -> Reading:
         unresolved=unresolved,
         fit_weight=np.where(unresolved | (summer < 0.2), 0, summer * pure).astype(np.float32),
         canopy_gap=growth.canopy_gap,
-        second_corn=land_use.second_corn_chance(reflectance, bands, days, calendar),
+        second_corn=second_corn,
         chances=whole(np.full(len(chosen), Crop.SUMMER_UNRESOLVED)),
         misfit=np.zeros(len(chosen), dtype=np.float32),
     )
@@ -162,7 +167,7 @@ def _split(reading: Reading, calendar: Calendar, donors: list[Labelling] | None 
         assert donor.reading
         classic = np.isin(donor.classic[donor.reading.chosen], [Crop.CORN, Crop.SOYBEAN])
         parts.append((donor.reading, spread_sample(classic, _MOST_BORROWED // len(donors or []))))
-    used = ~np.isnan(reading.features[own]).all(axis=0)
+    used = (~np.isnan(reading.features[own])).sum(axis=0) > 0
     seeds = seeds_for(calendar).of_features(used)
     features = np.concatenate([part.features[rows][:, used] for part, rows in parts])
     errors = np.concatenate([part.errors[rows][:, used] for part, rows in parts])

@@ -9,10 +9,23 @@ from cropshare.core.calendar import Calendar, Window
 from cropshare.core.crops import Crop
 from cropshare.core.series import quantile_of_seen
 
+# Between two crops the ground is bare for about a month, so a longer gap can hide it.
+_HIDDEN_DAYS = 30
+
 
 def _past(value: NDArray[np.float32], usual: float, unheard_of: float) -> NDArray[np.float32]:
     """0 up to what is usual for a summer crop, 1 at what is unheard of, and 0 if not seen."""
     return np.nan_to_num(np.clip((value - usual) / (unheard_of - usual), 0, 1.5))
+
+
+def _chance(*doubts: NDArray[np.floating]) -> NDArray[np.float32]:
+    """Even odds when the doubts add up to two thirds of one that is unheard of."""
+    return expit(8 * (2 / 3 - np.sum(doubts, axis=0))).astype(np.float32)
+
+
+def _green_days(growth: Growth) -> NDArray[np.float32]:
+    """The length of the season, or its length so far."""
+    return np.fmin(growth.senescence, growth.last_look) - growth.green_up
 
 
 def sowing_span(calendar: Calendar) -> Window:
@@ -44,23 +57,23 @@ def summer_crop_chance(
     """
     span = sowing_span(calendar)
     sowing_seen = growth.sowing_gap <= 20
-    green_so_far = np.where(np.isnan(growth.senescence), growth.last_look, growth.senescence)
+    # Where cloud hides the harvest between two crops, they look like one long, very green season.
+    one_season = ~((growth.changeover_gap > _HIDDEN_DAYS) & (growth.peak > 0.84))
     canopy_nir = growth.reflectance[:, [EARLY_CANOPY, LATE_CANOPY], bands.index("nir")]
     ended = growth.last_look > np.fmax(growth.green_up, span.first) + 135
-    doubts = (
+    chance = _chance(
         _past(growth.trough, 0.3, 0.6) * np.where(sowing_seen, 1, 0.5),
         _past(growth.peak, 0.7, 0.3),
         _past(growth.peak - growth.trough, 0.45, 0.1) * np.where(sowing_seen, 1, 0.3),
         _past(growth.green_up, span.first - 15, span.first - 45),
         _past(growth.green_up, span.last + 20, span.last + 50),
-        _past(green_so_far - growth.green_up, 115, 165),
+        _past(_green_days(growth), 120, 165) * one_season,
         _past(growth.length, 55, 25),
         _past(growth.rise_days, 40, 100) * (growth.green_up_gap <= 35),
-        _past(growth.aftermath, 0.35, 0.75) * ended,
+        _past(growth.aftermath, 0.35, 0.75) * ended * one_season,
         _past(growth.bare_days, 30, 10),  # hay is green again a fortnight after it is cut
         _past(np.fmax.reduce(canopy_nir, axis=1), 0.3, 0.15),  # marsh and rough grass are dark
     )
-    chance = expit(8 * (0.7 - np.sum(doubts, axis=0)))
     return np.where(growth.peak > 0.3, chance, 0).astype(np.float32)
 
 
@@ -78,23 +91,33 @@ def other_use(ndvi: NDArray[np.float32], days: NDArray, calendar: Calendar) -> N
     return np.where(ripened, Crop.SMALL_GRAIN, green).astype(np.int8)
 
 
-def second_corn_chance(
-    reflectance: NDArray[np.float32], bands: tuple[str, ...], days: NDArray, calendar: Calendar
-) -> NDArray[np.float32]:
-    """A second closed canopy, of corn's length: cotton stays green longer, and millet is sparser."""
+def second_season(
+    reflectance: NDArray[np.float32],
+    bands: tuple[str, ...],
+    days: NDArray,
+    calendar: Calendar,
+    first: Growth,
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The chance of a second crop after the changeover, and the chance that it is corn.
+
+    Cotton is brighter than corn and stays green a month longer. Thin millet never closes its
+    canopy, but a good stand of it cannot be told from corn.
+    """
     window, between = calendar.second_corn, changeover(calendar)
     if window is None or between is None:
-        return np.zeros(len(reflectance), dtype=np.float32)
-    later = days >= between.first
+        return np.zeros_like(first.peak), np.zeros_like(first.peak)
+    later = days >= between.first - 20
     within = Window(between.last, window.last + 60)
     second = fit_growth(reflectance[:, later], bands, days[later], within, between)
-    green_so_far = np.where(np.isnan(second.senescence), second.last_look, second.senescence)
-    doubts = (
+    hidden = first.changeover_gap > _HIDDEN_DAYS
+    length = np.where(hidden, np.nan, _green_days(second))
+    late_nir = second.reflectance[:, LATE_CANOPY, bands.index("nir")]
+    crop = _chance(
         _past(second.peak, 0.78, 0.55),
-        _past(second.peak - second.trough, 0.25, 0.0),
+        _past(second.peak - second.trough, 0.25, 0.0) * ~hidden,
         _past(second.green_up, window.last + 10, window.last + 40),
-        _past(green_so_far - second.green_up, 115, 150),
-        _past(second.length, 60, 30),
+        _past(length, 60, 30),
+        _past(second.aftermath, 0.5, 0.75) * (second.last_look > window.last + 120),
     )
-    chance = expit(8 * (0.7 - np.sum(doubts, axis=0)))
-    return np.where(second.peak > 0.5, chance, 0).astype(np.float32)
+    crop *= second.peak > 0.5
+    return crop, crop * _chance(_past(length, 100, 130), _past(late_nir, 0.4, 0.48))

@@ -148,9 +148,10 @@ def seeds_for(calendar: Calendar) -> Seeds:
     for number, planting in enumerate(calendar.plantings):
         mean, scale = table[:, list(CROP_OF).index(planting.crop)].copy(), scatter.copy()
         window = planting.green_up
-        first = min(p.green_up.middle for p in calendar.plantings if p.crop == planting.crop)
+        same_crop = [p for p in calendar.plantings if p.crop == planting.crop]
+        main = max(same_crop, key=lambda p: p.usual_share)
         # A late sowing has less summer left: its season is shorter, and its canopy thinner.
-        delay = min(window.middle - first, 40)
+        delay = np.clip(window.middle - main.green_up.middle, 0, 40)
         mean += _effect(_CAUSES["a thin stand"]) * delay / 40
         mean[GREEN_UP] = window.middle
         mean[SENESCENCE] = window.middle + GREEN_DAYS[planting.crop] - 0.25 * delay
@@ -200,7 +201,7 @@ def features_of(
     rose = growth.trough < 0.55
     timing = {
         "green_up": (growth.green_up, rose),
-        "senescence": (growth.senescence, True),
+        "senescence": (growth.senescence, growth.senescence_gap > 0),
         "rise_days": (growth.rise_days, rose & (growth.green_up_gap <= 21)),
         "fall_days": (growth.fall_days, growth.senescence_gap <= 21),
         "aftermath": (growth.aftermath, growth.last_look > growth.senescence + 20),
