@@ -188,6 +188,6 @@ def oki(sites: list[Site]) -> Tables:
         # Oki had 91 pixels a class for 70 bands: 1.3 to a band.
         scarce = round(1.3 * site.features.values.shape[1] * len(site.ground.names))
         pool = np.count_nonzero(site.ground.classes >= 0) // 2
-        for labels in sorted({min(scarce, pool), min(1500, pool)}):
+        for labels in [min(scarce, pool), *([1500] if 2 * scarce < 1500 < pool else [])]:
             rows.append(_held_out(site, labels, methods))
     yield "Oki: the four rules", rows

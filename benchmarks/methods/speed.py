@@ -76,17 +76,19 @@ def _ratios(
     drawn = drawn[np.bincount(truth[drawn])[truth[drawn]] > values.shape[1]]
     train, classes = values[drawn], truth[drawn].astype(int)
     peers = _peers(values, train, classes)
-    distinct = {run for runs in peers.values() for run in runs.values()}
-    seconds = dict(zip(distinct, _seconds(*distinct, rounds=2), strict=True))
+    # The fastest peer is picked on one segment's worth: the slow ones take minutes on more.
+    heats = _peers(values[:150_000], train, classes)
+    distinct = {run for runs in heats.values() for run in runs.values()}
+    seconds = dict(zip(distinct, _seconds(*distinct, rounds=1), strict=True))
     ratios = {}
     for name in (*CLASSIFIERS, *CLUSTERERS):
         if name in CLUSTERERS:
             ours = partial(fit_clusterer, CLUSTERERS[name](), values, mask)
         else:
             ours = partial(_fit_and_predict, make_classifier(name, days), train, classes, values)
-        rivals = peers["clusterer" if name in CLUSTERERS else name]
-        fastest = min(rivals, key=lambda peer: seconds[rivals[peer]])
-        theirs, own = _seconds(rivals[fastest], ours, rounds=7 if values.size < 1e8 else 2)
+        kind = "clusterer" if name in CLUSTERERS else name
+        fastest = min((seconds[run], peer) for peer, run in heats[kind].items())[1]
+        theirs, own = _seconds(peers[kind][fastest], ours, rounds=5 if values.size < 1e8 else 1)
         ratios[name] = f"{theirs / own:.1f} ({fastest})"
     return ratios
 

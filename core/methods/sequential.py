@@ -109,8 +109,12 @@ def _usual_spread(samples: Samples, most: int, hold: int) -> float:
     """That of the calmer runs of samples, kept near the width of a class."""
     gap, count = typical_gap(samples, most), len(samples) // hold
     runs = samples[: count * hold].reshape(count, hold, samples.shape[1])[:: count // 300 + 1]
-    calm = np.quantile(runs.var(axis=1, ddof=1).sum(axis=1), 0.25) ** 0.5 if count else 0
-    return float(np.clip(calm, 0.6 * gap, 1.2 * gap))
+    if not count:
+        return 0.6 * gap
+    calm = np.quantile(runs.var(axis=1, ddof=1).sum(axis=1), 0.25) ** 0.5
+    # In a shuffled table no run is calm, and a class of that spread would take in every row.
+    whole = runs.var(axis=(0, 1)).sum() ** 0.5
+    return float(np.clip(min(calm, whole / 4), 0.6 * gap, 1.2 * gap))
 
 
 def sequential_classes(

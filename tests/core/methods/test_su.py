@@ -113,6 +113,12 @@ def test_five_like_samples_are_null_and_six_found_a_class():
         assert SequentialClustering(spread=1).fit_predict(samples)[-1] == expected
 
 
+def test_shuffled_rows_are_not_all_taken_for_one_class():
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(6, 40))[rng.integers(6, size=900)] + rng.normal(size=(900, 40))
+    assert (SequentialClustering().fit_predict(samples) == 0).mean() < 0.5
+
+
 def test_an_extra_seed_finds_the_road_that_the_sequential_pass_misses():
     samples, classes, _ = patchwork()
     road = np.arange(30, len(samples), 600)
