@@ -12,7 +12,7 @@ from PIL import Image
 from benchmarks.browser import chromium
 
 PICTURE = Path(__file__).parents[1] / "docs" / "images" / "report.png"
-_WIDTH = 960
+_WIDTH = 1040
 
 
 def make_picture(demo: Path) -> Image.Image:
@@ -27,15 +27,15 @@ def make_picture(demo: Path) -> Image.Image:
             return whole.crop((0, start["y"], _WIDTH, end["y"] + end["height"] + 12))
 
         top = strip(".simulated", "#counties .legend")
-        segment = strip(".segment.shown", ".segment.shown .pair:has(.steps)")
-    picture = Image.new("RGB", (2 * _WIDTH, max(top.height, segment.height + 70)), "white")
+        segment = strip(".segment.shown", ".segment.shown")
+    picture = Image.new("RGB", (2 * _WIDTH, max(top.height, segment.height + 30)), "white")
     picture.paste(top)
-    picture.paste(segment, (_WIDTH, 70))
+    picture.paste(segment, (_WIDTH, 30))
     return picture
 
 
 if __name__ == "__main__":
     PICTURE.parent.mkdir(parents=True, exist_ok=True)
     picture = make_picture(Path(sys.argv[1]))
-    picture.quantize(256, Image.Quantize.FASTOCTREE).save(PICTURE, optimize=True)
+    picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(PICTURE, optimize=True)
     print(f"{PICTURE.name}: {PICTURE.stat().st_size / 1e3:.0f} kB")

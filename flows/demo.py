@@ -35,7 +35,7 @@ _CLOUDED_SEGMENTS = ((0, 0), (0, 1))
 _GROUND_POINTS = 900
 
 # Corners are (east, south), in segments from the north-west. Most lines run through segments.
-_COUNTIES = {
+_COUNTIES: dict[str, list[tuple[float, float]]] = {
     "Cloudcuckoo": [(0, 0), (2, 0), (2, 1), (0, 1)],
     "Figment": [(2, 0), (4, 0), (4, 0.8), (2.8, 0.8), (2.8, 1), (2, 1)],
     "Makebelieve": [(0, 1), (1.5, 1), (1.5, 2.2), (0, 2.2)],
@@ -180,7 +180,7 @@ def _counties() -> gpd.GeoDataFrame:
 def _ground_points(crops: NDArray[np.uint8]) -> pd.DataFrame:
     """A simple random sample of pixels, as if each had been visited."""
     chosen = _BASE.random("ground points").choice(crops.size, _GROUND_POINTS, replace=False)
-    rows, columns = np.unravel_index(chosen, crops.shape)
+    rows, columns = np.divmod(chosen, crops.shape[1])
     (west, north), size = _BASE.origin, _BASE.pixel_m
     east, south = (columns + 0.5) * size, (rows + 0.5) * size
     points = gpd.points_from_xy(west + east, north - south, crs=_BASE.crs).to_crs(4326)

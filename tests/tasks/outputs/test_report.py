@@ -125,6 +125,20 @@ def test_with_every_segment_failed_there_is_no_figure(series, tmp_path):
     assert 'class="card' not in page
 
 
+def test_land_that_was_never_seen_is_withheld_not_zero(browser, imagery, tmp_path):
+    clouded = simulate(Scenario(shape=(90, 100), always_clouded=1))
+    write_imagery(clouded.observations, tmp_path / "images", simulated=True)
+    study = load_study(tmp_path / "images", counties=imagery.run.study.counties)
+
+    assert run_study(study, tmp_path / "out", orchestrate=False).run.failed == []
+
+    with opened(browser, tmp_path / "out" / "report.html") as page:
+        assert words(page, ".card.corn .figure") == "Withheld"
+        assert column(page, "#county-table", 2) == ["\N{EN DASH}"] * 2
+        assert "0 kept, 12 dropped" in words(page, ".segment.panel")
+        assert not re.search(r"\bnan\b", re.sub('src="data:[^"]*', "", page.content()))
+
+
 def test_a_large_study_links_to_each_segments_own_page(browser, series, tmp_path, monkeypatch):
     monkeypatch.setattr(report, "MOST_EMBEDDED", 1)
 
