@@ -2,7 +2,7 @@
 
     python -m benchmarks.memory SCRATCH_FOLDER
 
-It writes simulated Sentinel-2 products of 10980 x 10980 pixels for 30 dates, about 2 GB in all.
+It writes simulated Sentinel-2 products of 10980 x 10980 pixels for 30 dates, 1.2 GB in all.
 Ten scenes are written in full, and each stands for three dates. Linux and macOS only.
 """
 

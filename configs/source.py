@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cropshare.configs.section import Section, StudyPath
 from cropshare.core.observations import Sensor
@@ -28,6 +28,11 @@ def _in_reflectance(offset: float) -> float:
     return offset
 
 
+def _any_case(name: object) -> object:
+    return name.strip().lower() if isinstance(name, str) else name
+
+
+SensorName = Annotated[Sensor, BeforeValidator(_any_case)]  # OLI and MSI are usually in capitals
 Scale = Annotated[float, AfterValidator(_multiplies)]
 Offset = Annotated[float, AfterValidator(_in_reflectance)]
 
@@ -37,7 +42,7 @@ class SceneSettings(Section):
 
     match: str
     day: date | None = None
-    sensor: Sensor | None = None
+    sensor: SensorName | None = None
     scale: Scale | None = None
     offset: Offset | None = None
 
@@ -59,7 +64,7 @@ class SourceSettings(Section):
     include: tuple[str, ...] = ()
     exclude: tuple[str, ...] = ()
 
-    sensor: Sensor | None = None
+    sensor: SensorName | None = None
     scale: Scale | None = None
     offset: Offset | None = None
     nodata: float | None = None

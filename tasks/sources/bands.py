@@ -46,7 +46,7 @@ _NUMBERED: dict[Sensor, dict[str, str]] = {
 _NUMBER = re.compile(r"(sr|st|toa|surrefl)?b0?(8a|\d\d?)")
 _DECORATED = re.compile(r"(?:mean|median|band)?(.+?)(?:mean|median|avg|reflectance|refl|band|sr)?")
 _OTHER_QUANTITY = re.compile(
-    r"std|stddev|stdev|sd|var|min|max|count|p\d\d|msk|qa|cover|prob\w*|pct"
+    r"std|stddev|stdev|sd|var|min|max|count|p\d\d|msk|qa|cover|edge|prob\w*|pct"
 )
 _SENSOR_NAMES: dict[Sensor, str] = {
     "oli": r"l[co]0?[89]|landsat.?[89]|l[89]|l30|hlsl30|oli",

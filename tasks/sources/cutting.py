@@ -1,5 +1,6 @@
 """One grid for a set of looks, and the segments cut from it."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -16,7 +17,7 @@ from cropshare.tasks.sources import grids, limits
 from cropshare.tasks.sources.base import SampleDesign
 from cropshare.tasks.sources.looks import WHOLE, Look
 
-_COMFORTABLE_PIXELS = 600_000  # a segment; finer imagery is averaged down to this
+_COMFORTABLE_PIXELS = 320_000  # a segment; finer imagery is averaged down to this
 _LANDSAT_PIXEL_M = 31  # 30 m, and a margin for the map's distortion
 _EDGE = 1e-3  # of a pixel
 
@@ -35,9 +36,11 @@ class Cut:
 
 
 def reference_grid(looks: Sequence[Look]) -> Grid | None:
-    """The earliest grid among the coarsest up to 30 m, so Sentinel-2 is averaged to Landsat."""
-    found = dict.fromkeys(look.grid for look in sorted(looks, key=lambda one: (one.day, one.name)))
-    sizes = {grid: min(grids.pixel_size_m(grid)) for grid in found if grid}
+    """The earliest of the coarsest grids up to 30 m, so Sentinel-2 is averaged to Landsat."""
+    found = Counter(look.grid for look in sorted(looks, key=lambda one: (one.day, one.name)))
+    # One odd scene does not set the grid for all the others.
+    usual = [grid for grid, count in found.items() if grid and count > 0.75 * len(looks)]
+    sizes = {grid: min(grids.pixel_size_m(grid)) for grid in usual or found if grid}
     if not sizes:
         return None
     fine = [size for size in sizes.values() if size <= _LANDSAT_PIXEL_M]
@@ -54,6 +57,20 @@ def covered_by(looks: Sequence[Look], crs: str | None) -> dict[object, shapely.G
         else grids.reprojected(look.outline, grids.LON_LAT, crs)
         for key, look in distinct.items()
     }
+
+
+def imaged_region(looks: Sequence[Look], crs: str | None) -> tuple[shapely.Geometry, bool]:
+    """The land that the looks are of, and whether it is pieced together from several footprints.
+
+    If most looks share a footprint and the rest only stray past its edge, it is that footprint.
+    """
+    footprints = covered_by(looks, crs)
+    usual, count = Counter(map(footprint_key, looks)).most_common(1)[0]
+    shapes = list(footprints.values())
+    shared = shapely.area(shapely.intersection(shapes, footprints[usual]))
+    if 2 * count > len(looks) and (shared >= 0.6 * shapely.area(shapes)).all():
+        return footprints[usual], False
+    return shapely.union_all(shapes), True
 
 
 def footprint_key(look: Look) -> object:
@@ -104,7 +121,8 @@ def cut_region(
             if part is None or (part is not cell and not _holds_a_centre(part)):
                 continue
             grid = grids.window_of(frame, top, left, bottom - top, right - left)
-            outline = grids.in_map(part, frame) if is_outline and part is not cell else None
+            is_whole = not is_outline or part.area > cell.area - _EDGE
+            outline = None if is_whole else grids.in_map(part, frame)
             cuts.append(
                 Cut(f"{prefix}r{row:0{digits}}c{column:0{digits}}", grid, outline, None, notices)
             )

@@ -22,24 +22,41 @@ _TILE = re.compile(r"T?\d\d[A-Z]{3}|p?\d{3}[-_r]?\d{3}|\d{2,3}", re.I)
 
 
 def segment_folders(files: Iterable[tuple[str, date | None]], study: Study) -> dict[str, str]:
-    """The segment that each top folder makes, given every file's relative name and date."""
-    held: dict[str, list[tuple[str, date | None]]] = defaultdict(list)
-    for name, day in files:
-        if "/" in name:
-            held[name.partition("/")[0]].append((name, day))
+    """The segment that each folder makes, given every file's relative name and date."""
     settings = study.segments
     if settings.folders is False or settings.outlines or settings.sample:
         return {}
+    files = list(files)
+    wrapper = "" if settings.folders else _wrapper([name for name, _ in files])
+    held: dict[str, list[tuple[str, date | None]]] = defaultdict(list)
+    for name, day in files:
+        top, slash, _ = name.removeprefix(wrapper).partition("/")
+        if slash:
+            held[top].append((name, day))
     if not settings.folders:
         held = {top: files for top, files in held.items() if not _is_one_scene(top, files)}
         names = BandNames(study.source)
         if all(_only_sorts(top, files, names) for top, files in held.items()):
             return {}
-    return {top: top for top in held}
+    return {wrapper + top: top for top in held}
 
 
 def segment_of(name: str, folders: dict[str, str]) -> str:
-    return folders.get(name.partition("/")[0], WHOLE) if "/" in name else WHOLE
+    parts = name.split("/")
+    above = ("/".join(parts[:depth]) for depth in range(1, len(parts)))
+    return next((folders[folder] for folder in above if folder in folders), WHOLE)
+
+
+def _wrapper(names: list[str]) -> str:
+    """The archive or folder, such as `imagery/`, that only holds everything else."""
+    wrapper = ""
+    while len(tops := {name.removeprefix(wrapper).partition("/")[:2] for name in names}) == 1:
+        top, slash = tops.pop()
+        is_archive = top.lower().endswith(ARCHIVE_SUFFIXES) and not products.is_product(top)
+        if not slash or not (is_archive or _SORTING_WORDS.fullmatch(top)):
+            break
+        wrapper += f"{top}/"
+    return wrapper
 
 
 def _is_one_scene(folder: str, files: list[tuple[str, date | None]]) -> bool:

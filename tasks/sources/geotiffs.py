@@ -24,7 +24,7 @@ warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)  # a notice 
 
 def gdal_settings() -> rasterio.Env:
     return rasterio.Env(
-        GDAL_CACHEMAX=384 << 20,  # the default is a share of the machine's memory
+        GDAL_CACHEMAX=128 << 20,  # the default is a share of the machine's memory
         GDAL_DISABLE_READDIR_ON_OPEN="TRUE",
         CPL_VSIL_GZIP_WRITE_PROPERTIES="NO",  # nothing is written beside the user's files
     )

@@ -217,12 +217,11 @@ class ImagerySource:
         crs = reference.crs
         if area is not None and area.segments:
             return cutting.cut_outlines(reference, area.segments, settings)
-        footprints = cutting.covered_by(looks, crs)
-        region = shapely.union_all(list(footprints.values()))
+        region, is_pieced = cutting.imaged_region(looks, crs)
         cut = partial(cutting.cut_region, folder, reference, settings=settings)
         if area is None or crs is None:
             has_data = partial(self._has_data, looks)
-            cuts = cut(region, is_outline=False, has_data=has_data, may_grow=len(footprints) > 1)
+            cuts = cut(region, is_outline=is_pieced, has_data=has_data, may_grow=is_pieced)
         else:
             region = region.intersection(area.near(region, crs))
             cuts = cut(region, is_outline=True) if region.area else []

@@ -23,6 +23,10 @@ from cropshare.tasks.sources.stacks import OpenStacks
 
 # Between two looks on one day: clear, then seen but spoiled, then missing.
 _WORTH = np.array([2 if q == Quality.CLEAR else q != Quality.MISSING for q in Quality], np.uint8)
+_BLANK_MARGIN = (
+    "Some pixels have no data on any date, and count as unknown. If the imagery was clipped to an "
+    "outline, give that outline as --aoi."
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,7 +88,10 @@ class ImagerySegment:
             raise (PassingError if passing else InputError)(
                 f"Segment {self.segment_id}", cause, fix
             )
-        skipped = dict.fromkeys(f"A scene was skipped: {failure}." for failure in failures)
+        notices = [*self.notices, *(f"A scene was skipped: {failure}." for failure in failures)]
+        unseen = (quality[: len(scenes)] == Quality.MISSING).all(axis=0)
+        if self.outline is None and unseen.mean() > 0.05:
+            notices.append(_BLANK_MARGIN)
         return Observations(
             tuple(scenes),
             self.bands,
@@ -92,7 +99,7 @@ class ImagerySegment:
             quality[: len(scenes)],
             self._layout(),
             self.level,
-            (*self.notices, *skipped),
+            tuple(dict.fromkeys(notices)),
         )
 
     def _layout(self) -> Layout:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote, urljoin
+from urllib.parse import quote, urljoin, urlsplit
 
 import shapely
 
@@ -40,7 +40,7 @@ CATALOGS = {
     "planetary-computer": Catalog(
         "https://planetarycomputer.microsoft.com/api/stac/v1",
         ("sentinel-2-l2a", "landsat-c2-l2"),
-        "https://planetarycomputer.microsoft.com/api/sas/v1/token/{collection}",
+        "https://planetarycomputer.microsoft.com/api/sas/v1/token/{account}/{container}",
     ),
     "nasa-hls": Catalog(
         "https://cmr.earthdata.nasa.gov/stac/LPCLOUD", ("HLSL30_2.0", "HLSS30_2.0")
@@ -252,15 +252,13 @@ class CatalogSource:
             cause = "its files are not on the open web (a bucket where the reader pays, perhaps)"
             fix = 'Use another collection, or catalog = "planetary-computer" for Landsat'
             raise InputError(item["id"], cause, fix)
-        token_url = self.catalog.token_url
         raster = remote.Asset(
             f"{item['id']}/{key}",
             key,
             href,
             digest_of(item["id"], key, href.partition("?")[0], asset.get("file:checksum")),
             self._downloads,
-            token_url
-            and token_url.replace("{collection}", quote(str(item.get("collection")), safe="")),
+            _token_url(self.catalog.token_url, href, str(item.get("collection"))),
             own if remote.is_web_address(own) else None,
         )
         if not is_band:
@@ -277,6 +275,19 @@ class CatalogSource:
         if self._study.source.nodata is not None:
             declared["nodata"] = self._study.source.nodata
         return Layer(raster, 0, _declared_grid({**item["properties"], **asset}), **declared)
+
+
+def _token_url(template: str | None, href: str, collection: str) -> str | None:
+    """An Azure link is https://ACCOUNT.blob.core.windows.net/CONTAINER/..."""
+    link = urlsplit(href)
+    account, container = (link.hostname or "").partition(".")[0], link.path[1:].partition("/")[0]
+    for name, value in {
+        "collection": collection,
+        "account": account,
+        "container": container,
+    }.items():
+        template = template and template.replace(f"{{{name}}}", quote(value, safe=""))
+    return template
 
 
 def _declared_grid(facts: Mapping[str, Any]) -> Grid | None:

@@ -43,7 +43,7 @@ class OpenStacks:
                 reader = _ReadAhead(reader, sorted(self._wanted[raster]), budget)
         with closer:  # a fault passes through the raster's own handler, which names it
             yield reader
-            if layer.in_stack:
+            if isinstance(reader, _ReadAhead) and reader.unread:
                 self._open[raster] = closer.pop_all(), reader
 
 
@@ -54,6 +54,7 @@ class _ReadAhead:
         self.grid, self.layers_at_once = reader.grid, reader.layers_at_once
         self._reader, self._wanted, self._budget = reader, wanted, budget
         self._held: dict[int, NDArray] = {}
+        self.unread = set(wanted)
 
     def read(self, indexes: Sequence[int], window: Window, step: int = 1) -> NDArray:
         if not self._held.keys() >= set(indexes):
@@ -61,6 +62,7 @@ class _ReadAhead:
             size = max(self._budget * step**2 // (rows * columns), 1)
             start = self._wanted.index(min(indexes)) // size * size
             batch = sorted({*self._wanted[start : start + size], *indexes})
-            self._held = {}
+            self._held = {}  # freed before the next batch is read
             self._held = dict(zip(batch, self._reader.read(batch, window, step), strict=True))
+        self.unread -= set(indexes)
         return np.stack([self._held[index] for index in indexes])

@@ -1,3 +1,6 @@
+import shutil
+from datetime import date
+
 import numpy as np
 import pytest
 import shapely
@@ -224,6 +227,30 @@ def test_sub_folders_are_segments_unless_told_otherwise(tmp_path):
     assert [one.segment_id for one in segments_of(tmp_path)] == ["0882", "2021"]
     assert "count it twice" in opened(tmp_path).inventory.notices[0]
     assert load(tmp_path, {"segments": {"folders": False}}).layout.grid.shape == (8, 15)
+
+
+def test_segments_inside_an_archive(tmp_path):
+    for name in "ab":
+        write_season(tmp_path / "in" / "imagery" / name, crs=None)
+    archive = shutil.make_archive(tmp_path / "study", "zip", tmp_path / "in")
+    assert [one.segment_id for one in segments_of(archive)] == ["a", "b"]
+
+
+def test_one_odd_scene_does_not_move_the_segment(tmp_path):
+    usual = load(write_season(tmp_path, days=[*DAYS, date(2021, 9, 9)], shape=(20, 20))).layout
+    write_season(tmp_path, days=[date(2021, 5, 1)], shape=(20, 20), at=transform(west=WEST + 70))
+
+    seen = load(tmp_path)
+
+    assert seen.layout.grid == usual.grid
+    assert np.mean(seen.quality[0] == Quality.MISSING) == 0.1
+
+
+def test_land_between_tiles_is_outside(tmp_path):
+    for tile, at in enumerate([transform(), transform(west=WEST + 300, north=NORTH - 120)]):
+        write_tif(tmp_path / f"2021-07-14_{tile}.tif", flat(500, 3000), ["red", "nir"], at=at)
+    seen = load(tmp_path)
+    assert (seen.layout.grid.shape, seen.layout.inside.sum()) == ((12, 20), 160)
 
 
 class TestOutlines:

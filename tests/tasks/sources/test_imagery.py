@@ -143,6 +143,7 @@ def test_fill_is_missing(tmp_path, fill, dtype, nodata):
     assert np.isnan(seen.reflectance[..., :50]).all()
     assert seen.quality.tolist() == [[Quality.MISSING] * 50 + [Quality.CLEAR] * 30]
     assert reds(seen) == pytest.approx([0.05])
+    assert "--aoi" in seen.notices[0]
 
 
 def test_an_internal_mask_is_missing(tmp_path):
@@ -193,11 +194,16 @@ class TestNames:
             opened(tmp_path)
         assert load(tmp_path, date_order="month-first").dates == (date(2021, 6, 7),)
 
+    def test_wordy_band_names(self, tmp_path):
+        names = ["Band 4 - Red", "Red Edge", "Red Edge 1 (705 nm)", "near infrared", "NIR stddev"]
+        write_tif(tmp_path / "2021-07-14.tif", flat(500, 1, 1200, 3000, 1), names)
+        assert load(tmp_path).reflectance[0, :, 0] == pytest.approx([0.05, 0.12, 0.3])
+
     def test_band_numbers_need_a_sensor(self, tmp_path):
         write_tif(tmp_path / "2021-07-14.tif", flat(400, 500, 3000), ["B3", "B4", "B5"])
         with pytest.raises(InputError, match="`sensor`"):
             opened(tmp_path)
-        assert reds(load(tmp_path, sensor="oli")) == pytest.approx([0.05])
+        assert reds(load(tmp_path, sensor="OLI")) == pytest.approx([0.05])
 
     @pytest.mark.parametrize("bands", [["nir", "-", "red"], {"red": 3, "nir": 1}])
     def test_undescribed_bands_are_named_in_the_study(self, tmp_path, bands):

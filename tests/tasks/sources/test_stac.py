@@ -12,10 +12,16 @@ import numpy as np
 import pytest
 import shapely
 
+import cropshare
+from cropshare.configs.regions import region_calendar
 from cropshare.configs.study import Study
+from cropshare.core.crops import Crop
 from cropshare.core.errors import InputError, PassingError
 from cropshare.core.observations import Quality
-from cropshare.tasks.sources import describe, grids, open_source, remote
+from cropshare.core.pipeline import run_stages
+from cropshare.core.simulate import Scenario, simulate
+from cropshare.tasks.sources import describe, grids, open_source, remote, stac
+from tests.tasks.sources import packagings
 from tests.tasks.sources.writing import (
     ALWAYS,
     NORTH,
@@ -209,6 +215,35 @@ def test_a_brief_outage_passes_unseen(catalog):
     catalog.set(refuse={"search|tif": [503, 2]})
     seen = catalog.segment().load()
     assert (reds(seen), seen.notices) == (pytest.approx([0.05]), ())
+
+
+def test_a_run_from_an_outline_and_a_year(catalog):
+    seen = simulate(Scenario(shape=(60, 60), field_ha=10, sensor="msi")).observations
+    for day, values, _ in packagings.scenes(seen):
+        item = {
+            "id": f"S2A_15TVG_{day:%Y%m%d}_0_L2A",
+            "properties": {"datetime": f"{day}T17:00:00Z", "s2:processing_baseline": "05.00"},
+            "assets": {key: {} for key in packagings.MSI},
+        }
+        stored = packagings.counts(values, offset=-0.1)
+        catalog.serve(item, dict(zip(packagings.MSI, stored, strict=True)))
+    write_outlines(catalog.folder / "farm.gpkg", [grids.footprint(seen.layout.grid)])
+    study = catalog.folder / "study.toml"
+    study.write_text(
+        f'aoi = "farm.gpkg"\n[source]\ncatalog = "{catalog.url}"\ncollections = ["s2"]'
+    )
+
+    found = cropshare.estimate(study, season=day.year).proportions.set_index("crop")["share"]
+
+    expected = run_stages(seen, region_calendar("us-corn-belt", day.year)).enumeration.shares
+    assert found["corn"] == pytest.approx(expected[Crop.CORN], abs=0.005) and found["corn"] > 0.1
+    assert found["soybean"] == pytest.approx(expected[Crop.SOYBEAN], abs=0.005)
+
+
+def test_a_token_for_each_container():
+    href = "https://sentinel2l2a01.blob.core.windows.net/sentinel2-l2/60/V/B04.tif"
+    url = stac._token_url(stac.CATALOGS["planetary-computer"].token_url, href, "sentinel-2-l2a")
+    assert url.endswith("/token/sentinel2l2a01/sentinel2-l2")
 
 
 def test_what_a_catalogue_needs(catalog):
