@@ -29,7 +29,7 @@ def clean_folder(folder: Path, *, dry_run: bool = False, downloads: bool = False
         store = Store(folder)
         held = set(store.keys())
         stale = [store.path(key) for key in held - needed]
-        sources = folder / "store" / "sources"
+        sources = folder / "store" / "sources" / "downloads"
         fetched = [path for path in sources.rglob("*") if downloads and path.is_file()]
         size = sum(path.stat().st_size for path in (*stale, *fetched))
         if not dry_run:

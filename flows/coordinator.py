@@ -11,6 +11,7 @@ from cropshare.data_contracts.rules import Check
 from cropshare.flows.plan import Plan
 from cropshare.flows.watcher import Watcher
 from cropshare.tasks.driving import drive, reuse_only
+from cropshare.tasks.files import stamp
 from cropshare.tasks.record import STEPS, StageStatus, Status, write_record
 from cropshare.tasks.work import Job, Outcome
 
@@ -47,6 +48,7 @@ class Coordinator:
                 plan.recipe,
                 folder,
                 redo_from=scope.redo_from if scope.holds(segment.segment_id) else None,
+                stamps={path: stamp(path) for path in plan.image_files(segment)},
             )
             for segment in plan.segments
         }

@@ -23,6 +23,13 @@ class Plan:
     as_of: date  # the last date that the estimate rests on
     notices: tuple[str, ...]
 
+    def image_files(self, segment: Segment) -> list[Path]:
+        """Those that a worker will open. A table has been read already."""
+        root = self.study.source.path
+        if root is None or self.inventory.kind != "imagery":
+            return []
+        return [root] if root.is_file() else [root / name for name in segment.inputs]
+
 
 def plan_run(study: Study, folder: Path) -> Plan:
     where = str(study.source.path or study.source.catalog)

@@ -4,19 +4,19 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from cropshare.configs.study import Study, load_study
+from cropshare.configs.study import Study, is_study_file, load_study
 from cropshare.core.errors import InputError
 from cropshare.flows.coordinator import Failure, Scope
-from cropshare.tasks.record import STAGES, Request, RunRecord, Status, read_record, write_record
+from cropshare.tasks.record import STAGES, Request, RunRecord, Status, read_record
 from cropshare.tasks.results import followed, stored_settings, stored_study
 
 
-def remember_request(study: Study, folder: Path, source: str | Path | None) -> None:
+def request_for(study: Study, folder: Path, source: str | Path | None) -> Request:
     request = Request(folder=folder.resolve(), settings=stored_settings(study))
-    file = Path(source or "").expanduser().resolve()
-    if file.suffix.lower() == ".toml" and file.is_file():
+    if source and is_study_file(source):
+        file = Path(source).expanduser().resolve()
         request.study_file, request.file_settings = file, stored_settings(load_study(file))
-    write_record(folder, request)
+    return request
 
 
 def study_to_rerun(folder: Path) -> tuple[Study, Path | None]:

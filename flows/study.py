@@ -12,11 +12,11 @@ from cropshare.flows.engine import Engine, Work
 from cropshare.flows.plan import Plan, plan_run
 from cropshare.flows.preflight import require_apart, require_report_inputs
 from cropshare.flows.publish import Published, publish
-from cropshare.flows.request import remember_request
+from cropshare.flows.request import request_for
 from cropshare.flows.watcher import Watcher
 from cropshare.tasks.driving import drive, reuse_or_compute, with_retries
 from cropshare.tasks.lock import locked
-from cropshare.tasks.record import RunRecord, Status
+from cropshare.tasks.record import RunRecord, Status, write_record
 from cropshare.tasks.results import Run, stored_settings
 from cropshare.tasks.store import Store
 from cropshare.tasks.work import Job, Outcome
@@ -46,6 +46,7 @@ def run_study(
     """
     watcher, scope = watcher or Watcher(), scope or Scope()
     require_apart(study, folder)
+    request = request_for(study, folder, source)
     engine = Engine(folder.resolve(), study.source.path, study.workers, scheduler)
     with locked(folder), engine:
         if orchestrate and not scheduler and not Store(folder).root.exists():
@@ -63,7 +64,7 @@ def run_study(
             )
 
         def complete(work: Work) -> Finished:
-            remember_request(study, folder, source)
+            write_record(folder, request)
             coordinator.write_status()
             for jobs in coordinator.rounds():
                 watcher.activity("Estimating")

@@ -66,6 +66,15 @@ def digest_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
 
 
+def stamp(path: Path) -> tuple[int, int] | None:
+    """Size and modification time, which are the same from every machine. None if it is absent."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
 def folder_name(segment_id: str) -> str:
     """The id itself if it is plain, else a tame spelling that no other id shares."""
     if _PLAIN_NAME.fullmatch(segment_id):

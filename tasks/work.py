@@ -25,6 +25,7 @@ from cropshare.core.transform import transform
 from cropshare.data_contracts import suites
 from cropshare.data_contracts.rules import Check, ContractError
 from cropshare.data_contracts.validation import validate
+from cropshare.tasks.files import stamp
 from cropshare.tasks.keys import Recipe, scene_keys, stage_keys
 from cropshare.tasks.outputs.segment import maps_are_whole, maps_key, write_maps
 from cropshare.tasks.record import MAPS, STAGES, STEPS, SegmentRecord, SegmentStatus, StageStatus
@@ -45,6 +46,8 @@ class Job:
     # Donors' label keys by segment id. None until every segment has been through `label`.
     borrowed: Mapping[str, str] | None = None
     redo_from: str | None = None  # the first stage to compute even if its result is stored
+    # Its image files, as they were when the keys were made.
+    stamps: Mapping[Path, tuple[int, int] | None] = field(default_factory=dict)
 
 
 @dataclass(slots=True)
@@ -156,6 +159,9 @@ class SegmentWork:
     @cached_property
     def _observations(self) -> Observations:
         observations = replace(self.job.segment.load(), level=self.job.recipe.level)
+        for path, was in self.job.stamps.items():
+            if stamp(path) != was:  # the new pixels would be stored under the old ones' key
+                raise InputError(path, "it changed during the run", "Rerun once it is complete")
         if not observations.scenes or not observations.layout.inside.any():
             raise InputError("the source", "it has no data here in this season", "Add its imagery")
         return observations

@@ -10,10 +10,11 @@ import pytest
 from cropshare.configs.study import load_study
 from cropshare.core.errors import InputError, PassingError
 from cropshare.flows import study
+from cropshare.flows.watcher import Watcher
 from cropshare.tasks import driving
 from cropshare.tasks.lock import locked
 from tests.flows.runs.faulty import Faulty
-from tests.flows.runs.studies import outputs, run_here, tables, write_segments
+from tests.flows.runs.studies import JULY, outputs, run_here, tables, write_segments
 
 BUSY = PassingError("the catalogue", "it is busy", "Try later")
 BAD = InputError("a.tif", "it is cut short", "Download it again")
@@ -94,6 +95,24 @@ def test_a_disk_that_fills_at_any_write_leaves_one_whole_set_of_tables(
     assert tables(out) == new
     assert len(list((out / "releases").iterdir())) == 2
     assert len((out / "history.csv").read_text().splitlines()) == 1 + 2 * 8
+
+
+def test_a_file_replaced_during_the_run_is_not_stored_under_its_old_digest(tmp_path):
+    source, out = write_segments(tmp_path / "source", 1), tmp_path / "out"
+    july, may = source / "s00" / JULY, source / "s00" / "2021-05-10.tif"
+    original = july.read_bytes()
+
+    class Meddler(Watcher):
+        def progress(self, done, total):
+            july.write_bytes(may.read_bytes())
+
+    [failed] = study.run_study(load_study(source), out, Meddler(), orchestrate=False).run.failed
+    assert "changed during the run" in failed.failure
+
+    july.write_bytes(original)
+    run_here(source, out)
+    run_here(source, tmp_path / "fresh")
+    assert tables(out) == tables(tmp_path / "fresh")
 
 
 def test_a_second_writer_is_refused_and_sweeps_nothing(typed, done):
