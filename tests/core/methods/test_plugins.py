@@ -11,7 +11,11 @@ from cropshare.core.simulate import Scenario, simulate
 CLASSIFIERS = ["mlh", "med", "sd", "med-sd", "growth-stage"]
 CHOICES = {
     **{f"maker {n}": Options(target=TargetOptions(n)) for n in ("chain", "composite", "spatial")},
-    **{f"classifier {n}": Options(classify=ClassifyOptions(classifier=n)) for n in CLASSIFIERS},
+    # The adaptive method finds nearly every simulated field classic, leaving a classifier no work.
+    **{
+        f"classifier {n}": Options("cs1b", classify=ClassifyOptions(classifier=n))
+        for n in CLASSIFIERS
+    },
     **{
         f"clusterer {n}": Options(classify=ClassifyOptions(clusterer=n))
         for n in ("chain", "composite")
