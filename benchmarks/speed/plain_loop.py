@@ -1,0 +1,34 @@
+"""Read, compute and write each segment's files, with no Prefect, contracts, store or main report.
+
+python -m benchmarks.speed.plain_loop STUDY OUT
+"""
+
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from cropshare.configs.study import load_study
+from cropshare.core.crops import Crop
+from cropshare.core.pipeline import run_stages
+from cropshare.flows.plan import plan_run
+from cropshare.tasks.outputs.segment import write_maps
+from cropshare.tasks.record import STAGES
+from cropshare.tasks.results import SegmentResults
+
+
+def plain_loop(study: Path, out: Path) -> None:
+    plan, shares = plan_run(load_study(study), out), []
+    for segment in plan.segments:
+        done = run_stages(segment.load(), plan.recipe.calendar, plan.recipe.options)
+        results = SegmentResults(out, segment.segment_id, {})
+        for stage, name in zip(STAGES, done.__slots__, strict=True):
+            results.hold(stage, getattr(done, name))
+        write_maps(results, (), plan.recipe)
+        shares += [(segment.segment_id, crop.key, done.enumeration.shares[crop]) for crop in Crop]
+    table = pd.DataFrame(shares, columns=["segment_id", "crop", "share"])
+    table.to_csv(out / "proportions.csv", index=False)
+
+
+if __name__ == "__main__":
+    plain_loop(*map(Path, sys.argv[1:]))

@@ -1,0 +1,82 @@
+"""The eight stages in one process: beside a bare read, beside a random forest, and as data grow."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import RandomForestClassifier
+
+from benchmarks.speed.inputs import Size, bare_read, geotiffs, planned, study_file
+from benchmarks.speed.measuring import Row, row, seconds, spoken
+from cropshare.core.calendar import Calendar
+from cropshare.core.observations import Layout, Observations
+from cropshare.core.pipeline import run_stages
+from cropshare.core.simulate import Scenario, season_dates, simulate
+
+_TRAINING_PIXELS = 5000
+
+
+def beside_reading(scratch: Path, size: Size) -> Iterator[Row]:
+    study = study_file(scratch, size, 1)
+    plan = planned(study, scratch / "plans")
+    (segment,) = plan.segments
+    observations = segment.load()
+    read, load, science = seconds(
+        partial(bare_read, geotiffs(study)),
+        segment.load,
+        partial(run_stages, observations, plan.recipe.calendar),
+        repeats=3 * size.repeats,
+    )
+    yield row("Eight stages / bare read", science / read, spoken(science, read), most=2)
+    yield row("Our read / bare read", load / read, spoken(load, read))
+
+    # The forest is given its labels and its training for nothing.
+    pixels = np.nan_to_num(observations.reflectance.reshape(-1, observations.quality.shape[1]).T)
+    pixels, truth = np.ascontiguousarray(pixels), simulate(size.scenario()).crops
+    drawn = np.random.default_rng(0).choice(len(pixels), _TRAINING_PIXELS, replace=False)
+    forest = RandomForestClassifier(random_state=0).fit(pixels[drawn], truth[drawn])
+    (predict,) = seconds(partial(forest.predict, pixels), repeats=size.repeats)
+    yield row("Random forest's prediction / eight stages", predict / science, spoken(predict))
+
+
+def growth(scratch: Path, size: Size) -> Iterator[Row]:
+    """Each kind of input at one size and at ten times it, under a clear sky."""
+    calendar = planned(study_file(scratch, size, 1), scratch / "plans").recipe.calendar
+    ground = size.ground
+    rows, columns = ground.shape
+    tenfold_dates = season_dates(every_days=1)[: 10 * 17]
+    pairs: dict[str, tuple[Callable[[Scenario], Observations], Scenario, Scenario]] = {
+        "pixels": (_imagery, ground, replace(ground, shape=(2 * rows, 5 * columns))),
+        "dates": (
+            _imagery,
+            replace(ground, dates=tenfold_dates[::10]),
+            replace(ground, dates=tenfold_dates),
+        ),
+        "table rows": (
+            _table,
+            replace(ground, shape=(rows // 10, columns)),
+            replace(ground, shape=(10 * (rows // 10), columns)),
+        ),
+    }
+    for name, (observed, *scenarios) in pairs.items():
+        few, many = (_stage_seconds(observed(each), calendar, size.repeats) for each in scenarios)
+        yield row(f"Ten times the {name}: eight stages", many / few, spoken(many, few), most=12)
+
+
+def _stage_seconds(observations: Observations, calendar: Calendar, repeats: int) -> float:
+    return seconds(partial(run_stages, observations, calendar), repeats=2 * repeats - 1)[0]
+
+
+def _imagery(scenario: Scenario) -> Observations:
+    return simulate(scenario).observations
+
+
+def _table(scenario: Scenario) -> Observations:
+    """Each pixel as a row of its own."""
+    observations = _imagery(scenario)
+    inside = observations.layout.inside
+    return replace(
+        observations, layout=Layout(inside, None, ids=np.arange(len(inside)).astype(str))
+    )
