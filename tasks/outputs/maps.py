@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from array import array
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -75,14 +77,15 @@ def write_fields(path: Path, results: SegmentResults, simulated: bool) -> None:
 
 def _polygons(index: NDArray[np.int32], transform: Affine) -> NDArray[np.object_]:
     """One polygon a target, in target order: each target is one connected piece."""
-    points: list[tuple[float, float]] = []
+    numbers = array("d")  # x, y, x, y: a list of pairs would keep the garbage collector busy
     ring_ends, polygon_ends, order = [0], [0], []
     for shape, target in rasterio.features.shapes(index, index >= 0, transform=transform):
         for ring in shape["coordinates"]:
-            points += ring
-            ring_ends.append(len(points))
+            numbers.extend(chain.from_iterable(ring))
+            ring_ends.append(len(numbers) // 2)
         polygon_ends.append(len(ring_ends) - 1)
         order.append(target)
     offsets = (np.array(ring_ends), np.array(polygon_ends))
-    polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, np.array(points), offsets)
+    points = np.frombuffer(numbers).reshape(-1, 2)
+    polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)
     return polygons[np.argsort(order)]
