@@ -12,7 +12,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from cropshare.configs.section import Section
-from cropshare.core.calendar import Calendar, Planting, SummerCrop, Window
+from cropshare.core.calendar import GREEN_DAYS, Calendar, Planting, SummerCrop, Window
 from cropshare.core.errors import InputError
 
 DEFAULT_REGION = "us-corn-belt"
@@ -37,6 +37,7 @@ class PlantingSettings(Section):
     crop: SummerCrop
     green_up: Span
     usual_share: float = Field(default=0.5, gt=0, le=1)
+    green_days: float | None = Field(default=None, ge=30, le=200)
     latitudes: tuple[float, float] | None = None  # south and north limits, if it has any
 
 
@@ -89,7 +90,12 @@ class CalendarSettings(Section):
             season,
             start,
             end,
-            tuple(Planting(p.crop, window(p.green_up), p.usual_share) for p in self.plantings),
+            tuple(
+                Planting(
+                    p.crop, window(p.green_up), p.usual_share, p.green_days or GREEN_DAYS[p.crop]
+                )
+                for p in self.plantings
+            ),
             window(self.small_grain),
             window(self.separating),
             window(self.second_corn) if self.second_corn else None,

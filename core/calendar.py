@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 SummerCrop = Literal["corn", "soybean", "rice", "cotton", "sorghum", "broadleaf", "spring_grain"]
 
-# From half green on the way up to half green on the way down.
+# From half green on the way up to half green on the way down, unless a calendar says otherwise.
 GREEN_DAYS: dict[SummerCrop, float] = {
     "corn": 92,
     "soybean": 88,
@@ -45,6 +45,7 @@ class Planting:
     crop: SummerCrop
     green_up: Window  # when most fields are half green
     usual_share: float  # of the region's summer crops: a weak prior, never an answer
+    green_days: float  # from green-up to senescence
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,14 +58,17 @@ def _with_other_classifier(
     has_reference = np.flatnonzero(~np.isnan(labelling.profiles).all(axis=1))
     training = np.where(np.isin(labelling.classic, has_reference), labelling.classic, -1)
     chosen = result.step == Step.NEAREST_NEIGHBOUR
-    if len(has_reference) < 2 or not chosen.any():
+    if len(has_reference) < 2:
         notice = f"The {options.classifier} classifier was not used: it needs two references."
-        return replace(result, notices=(*result.notices, notice)) if chosen.any() else result
+        return replace(result, notices=(*result.notices, notice))
     crops = plugins.classify_targets(options.classifier, _series(targets), targets.days, training)
     fractions = np.where(chosen[:, None], whole(crops), result.fractions)
     agreement = result.fractions[np.arange(len(crops)), crops]
     confidence = np.where(chosen, agreement, result.confidence)
-    return replace(result, fractions=fractions, confidence=confidence)
+    decided = np.average(chosen, weights=targets.weight)
+    notice = f"The {options.classifier} classifier decided the {decided:.0%} that was not classic."
+    notices = (*result.notices, notice)
+    return replace(result, fractions=fractions, confidence=confidence, notices=notices)
 
 
 def _with_cluster_labels(

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from cropshare.core.calendar import GREEN_DAYS, Calendar, Window
+from cropshare.core.calendar import Calendar, Window
 from cropshare.core.crops import Stratum
 from cropshare.core.options import StratifyOptions
 from cropshare.core.screen import Screening
@@ -66,7 +66,7 @@ def expected_patterns(
         ripe = Window(grain.last + delay + 35, grain.last + delay + 85)
         patterns.append((_GRAIN, pattern(grain.shifted(delay), ripe)))
     green_ups = {
-        (10 * round(day / 10), GREEN_DAYS[planting.crop])
+        (10 * round(day / 10), planting.green_days)
         for planting in calendar.plantings
         if planting.crop in ("corn", "soybean")
         for day in (planting.green_up.first, planting.green_up.middle, planting.green_up.last)

@@ -226,7 +226,7 @@ def labelled(labelling: Labelling, targets: Targets) -> Rows:
     return [
         {"subject": crop.key, "purity": 1 - never_a_crop[labelling.classic == crop].mean()}
         for crop in (Crop.CORN, Crop.SOYBEAN)
-        if not np.isnan(labelling.profiles[crop]).all()
+        if not np.isnan(labelling.profiles[crop]).all() and (labelling.classic == crop).any()
     ]
 
 

@@ -105,57 +105,84 @@ class Adaptation:
         self._place_precision = np.linalg.inv(seeds.place)
 
     def references(self, has_swir: bool) -> References:
-        """The best reading of the segment.
+        """The best reading of the segment."""
+        crops = self._seeds.crops
+        is_main, everything = crops <= Crop.SOYBEAN, np.ones(len(crops), dtype=np.bool_)
+        free = self._fitted(everything)
+        # A minor crop can capture a whole segment, by dragging every profile far from its seed.
+        if is_main.any() and free.shares[~is_main].sum() > 0.5:
+            from_main = self._fitted(everything, start=self._fitted(is_main))
+            free = max(free, from_main, key=lambda reading: reading.support)
 
-        Where corn or soybean comes out rare, or no SWIR holds them apart, the fit may have settled
-        on the wrong crop, or cut the only one in two. So one-crop readings are weighed against it.
+        main_share = free.shares[is_main].sum()
+        if main_share < 0.1 or Crop.CORN not in crops or Crop.SOYBEAN not in crops:
+            return free
+        if not self._own.all() or (has_swir and not self._has_rare_crop(free)):
+            return free  # borrowed references, or two plain crops, leave no doubt which is which
+        return self._one_crop_or_two(free)
+
+    def _one_crop_or_two(self, free: References) -> References:
+        """Weigh a fit against readings in which its corn and soybean are all one crop.
+
+        Where one of them comes out rare, or no SWIR holds them apart, the fit may have settled on
+        the wrong crop, or cut the only one in two.
         """
-        free = self._fitted(None)
-        corn, soybean = (self._share(free, crop) for crop in (Crop.CORN, Crop.SOYBEAN))
-        both = all(crop in self._seeds.crops for crop in (Crop.CORN, Crop.SOYBEAN))
-        rare = min(corn, soybean) < _RARE * (corn + soybean)
-        if not both or (has_swir and not rare) or not self._own.all():
+        seeds, fields = self._seeds, self._fields
+        # The minor crops keep their shares, or one of them might take the absent crop's fields.
+        held = np.where(seeds.crops <= Crop.SOYBEAN, 0, free.shares)
+        usual = self._shares(np.zeros(len(held)))
+        corn, soybean = (
+            replace(self._fitted(seeds.crops == crop, held=held), shares=usual)
+            for crop in (Crop.CORN, Crop.SOYBEAN)
+        )
+        from_lesser = corn if self._corn_part(free) < 0.5 else soybean
+        again = self._fitted(np.ones(len(held), dtype=np.bool_), start=from_lesser)
+        free = max(free, again, key=lambda reading: reading.support)
+
+        usual_corn = self._corn_part(corn)
+        odds = corn.support - soybean.support + np.log(usual_corn / (1 - usual_corn))
+        alone = corn if odds > 0 else soybean
+        margin = _FOR_RARE_CROP if self._has_rare_crop(free) else -_AGAINST_COMMON_CROP
+        if free.support > alone.support + margin:
             return free
-        no_corn, no_soybean = self._fitted(Crop.CORN), self._fitted(Crop.SOYBEAN)
-        odds = no_corn.support - no_soybean.support
-        odds += np.log(self._usual_share(Crop.SOYBEAN) / self._usual_share(Crop.CORN))
-        alone = no_corn if odds > 0 else no_soybean
-        if free.support > alone.support + (_FOR_RARE_CROP if rare else -_AGAINST_COMMON_CROP):
-            return free
-        # The rare crop keeps its seed, moved with the place, and gets the fields that fit it.
-        alone = replace(alone, shares=self._shares(np.zeros(len(alone.shares))))
+        # The other crop keeps its seed, moved with the place, and gets the fields that fit it.
         for _ in range(_ROUNDS // 2):
-            counts = self._fields.match(alone).chances @ self._weights
-            alone = replace(alone, shares=self._shares(counts))
-        return replace(alone, ambiguous=bool(abs(odds) < _DECISIVE) and corn + soybean > 0.5)
+            alone = replace(alone, shares=self._shares(fields.match(alone).chances @ self._weights))
+        return replace(alone, ambiguous=bool(abs(odds) < _DECISIVE))
 
-    def _share(self, references: References, crop: Crop) -> float:
-        return float(references.shares[self._seeds.crops == crop].sum())
+    def _corn_part(self, references: References) -> float:
+        shares, crops = references.shares, self._seeds.crops
+        return float(shares[crops == Crop.CORN].sum() / shares[crops <= Crop.SOYBEAN].sum())
 
-    def _usual_share(self, crop: Crop) -> float:
-        seeds = self._seeds
-        return float((seeds.shares[seeds.planting] * seeds.part)[seeds.crops == crop].sum())
+    def _has_rare_crop(self, references: References) -> bool:
+        return not _RARE <= self._corn_part(references) <= 1 - _RARE
 
-    def _shares(self, counts: Floats, without: Crop | None = None) -> Floats:
+    def _shares(self, counts: Floats) -> Floats:
         seeds = self._seeds
         by_planting = np.bincount(seeds.planting, counts)
         by_planting += _SEED_MIX * seeds.shares / seeds.shares.sum()
-        shares = (
-            by_planting[seeds.planting] * seeds.part * np.where(seeds.crops == without, 1e-30, 1)
-        )
+        shares = by_planting[seeds.planting] * seeds.part
         return shares / shares.sum()
 
-    def _fitted(self, without: Crop | None) -> References:
+    def _fitted(
+        self,
+        allowed: NDArray[np.bool_],
+        start: References | None = None,
+        held: Floats | float = 0.0,
+    ) -> References:
+        """The components that are not `allowed` have the shares that are `held` for them."""
         seeds = self._seeds
         usual = np.median(seeds.scales, axis=0)
         # Until the segment's offset is known, it is part of each field's scatter.
         wide = seeds.correlation + seeds.place / np.outer(usual, usual) / 2
-        references = References(self._shares(np.zeros(len(seeds.part)), without), seeds.means, wide)
+        references = start or References(self._shares(np.zeros(len(allowed))), seeds.means, wide)
         for _ in range(_ROUNDS):
-            references = self._improved(references, without)
+            shares = references.shares * allowed
+            shares = shares / shares.sum() * (1 - np.sum(held)) + held + 1e-30
+            references = self._improved(replace(references, shares=shares))
         return references
 
-    def _improved(self, references: References, without: Crop | None) -> References:
+    def _improved(self, references: References) -> References:
         seeds, weights, total = self._seeds, self._weights, self._weights.sum()
         match = self._fields.match(references)
         member = match.chances * weights
@@ -171,6 +198,7 @@ class Adaptation:
         offset = np.linalg.solve(
             self._place_precision + trust.sum(axis=0), np.einsum("kij,kj->i", trust, observed)
         )
+        offset = np.clip(offset, -seeds.farthest, seeds.farthest)
         strayed = np.einsum("kij,kj->ki", alone @ trust, observed - offset)
         distance = offset @ self._place_precision @ offset + np.square(strayed / seeds.leeway).sum()
 
@@ -181,7 +209,7 @@ class Adaptation:
         damping = 1 / (1 + total / _MOST_FOR_SCATTER)
         scatter = _SEED_SCATTER * seeds.correlation + damping * (centred.T @ centred + filled)
         return References(
-            shares=self._shares(member @ self._own, without),
+            shares=self._shares(member @ self._own),
             means=seeds.means + offset + strayed,
             covariance=scatter / (_SEED_SCATTER + damping * total),
             support=float(worth * (weights @ match.fit) - distance / 2),

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cropshare.core.adaptive import growth as stages
 from cropshare.core.adaptive.growth import Growth
-from cropshare.core.calendar import GREEN_DAYS, Calendar, SummerCrop
+from cropshare.core.calendar import Calendar, SummerCrop
 from cropshare.core.crops import Crop
 
 CROP_OF: dict[SummerCrop, Crop] = {
@@ -87,6 +87,8 @@ _POOR_STAND = {
 _POOR_SHARE, _POOR_SCATTER = 0.12, 1.6
 # How far one crop may stray from its profile alone, in units of the scatter among its fields.
 _LEEWAY, _TIMING_LEEWAY = 0.35, 0.6
+# No year is further off its calendar than this, once screening has shifted the calendar.
+_FARTHEST_DAYS = 21
 # What a sensor, an atmosphere or a year does to every crop in a place alike.
 _PLACE_CAUSES: list[dict[str, float]] = [
     {"green_up": 12, "senescence": 9},
@@ -94,6 +96,10 @@ _PLACE_CAUSES: list[dict[str, float]] = [
     {"nir": 0.018, "red_edge2": 0.012},
     {"swir1": 0.01, "swir2": 0.007},
     {"green": 0.008, "red": 0.008, "red_edge1": 0.006},
+    {"red_edge1": 0.01},
+    {"red_edge2": 0.015},
+    # A dry summer.
+    {"late green": 0.005, "late red": 0.005, "canopy red_edge1": 0.006, "late swir1": 0.005},
 ]
 
 
@@ -110,6 +116,7 @@ class Seeds:
     leeway: NDArray[np.float64]  # (component, feature) standard deviations of its own offset
     correlation: NDArray[np.float64]  # (feature, feature) among fields
     place: NDArray[np.float64]  # (feature, feature) covariance of a whole segment's offset
+    farthest: NDArray[np.float64]  # (feature,) the limit of that offset
 
     def of_features(self, used: NDArray[np.bool_]) -> "Seeds":
         square = np.ix_(used, used)
@@ -120,6 +127,7 @@ class Seeds:
             leeway=self.leeway[:, used],
             correlation=self.correlation[square],
             place=self.place[square],
+            farthest=self.farthest[used],
         )
 
 
@@ -154,7 +162,7 @@ def seeds_for(calendar: Calendar) -> Seeds:
         delay = np.clip(window.middle - main.green_up.middle, 0, 40)
         mean += _effect(_CAUSES["a thin stand"]) * delay / 40
         mean[GREEN_UP] = window.middle
-        mean[SENESCENCE] = window.middle + GREEN_DAYS[planting.crop] - 0.25 * delay
+        mean[SENESCENCE] = window.middle + planting.green_days - 0.25 * delay
         scale[GREEN_UP] = max((window.last - window.first) / 3.2, 5)
         scale[SENESCENCE] = np.hypot(0.7 * scale[GREEN_UP], 7)
         poor = _POOR_SHARE if planting.crop in ("corn", "soybean") else 0
@@ -181,6 +189,7 @@ def seeds_for(calendar: Calendar) -> Seeds:
         leeway=np.array(scales) * np.where(timing, _TIMING_LEEWAY, _LEEWAY),
         correlation=correlation,
         place=place.T @ place + np.diag((0.6 * own) ** 2),
+        farthest=np.where(timing, _FARTHEST_DAYS, np.inf),
     )
 
 

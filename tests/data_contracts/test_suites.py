@@ -1,0 +1,137 @@
+"""Every rule passes on a sound segment, and is broken by bad data of its own kind."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cropshare.core.crops import Crop, Stratum
+from cropshare.core.scene import check_scene
+from cropshare.data_contracts import suites
+from cropshare.data_contracts.rules import ContractError
+from cropshare.data_contracts.validation import validate
+from tests.landscapes import DATES, landscape, on_dates, stages
+
+
+@pytest.fixture(scope="module")
+def sound():
+    observations = landscape().observations
+    return observations, stages(observations)
+
+
+def source_values(observations, dropped=()):
+    checks = [check_scene(observations, look) for look in range(len(observations.scenes))]
+    return observations.scenes, checks, dropped
+
+
+def spoil_july(observations, change):
+    reflectance = observations.reflectance.copy()
+    reflectance[5] = change(reflectance[5])
+    return replace(observations, reflectance=reflectance)
+
+
+def values_for(contract, observations, done):
+    return {
+        suites.source: source_values(observations),
+        suites.screened: (done.screening,),
+        suites.normalized: (done.normalization, done.screening),
+        suites.transformed: (done.cap,),
+        suites.stratified: (done.strata, done.screening),
+        suites.targeted: (done.targets, done.screening),
+        suites.labelled: (done.labelling, done.targets),
+        suites.classified: (done.classification,),
+        suites.enumerated: (done.enumeration,),
+    }[contract]
+
+
+def with_first(array, value):
+    changed = array.copy()
+    changed.flat[0] = value
+    return changed
+
+
+def woods_as_corn(done):
+    woods = done.targets.stratum == Stratum.PERMANENT_VEGETATION
+    return replace(done.labelling, classic=np.where(woods, Crop.CORN, -1).astype(np.int8))
+
+
+# Each gives the observations and stage results, with one of them spoiled.
+def bad_input(change):
+    return lambda seen, done: (change(seen), done)
+
+
+def thin_input(make):
+    return lambda seen, done: (seen, stages(make(seen)))
+
+
+def bad_result(name, change):
+    return lambda seen, done: (seen, replace(done, **{name: change(done)}))
+
+
+BREAKERS = {
+    "date order": bad_input(lambda seen: replace(seen, scenes=seen.scenes[::-1])),
+    "reflectance floor": bad_input(lambda seen: spoil_july(seen, lambda bands: bands - 0.1)),
+    "reflectance ceiling": bad_input(lambda seen: spoil_july(seen, lambda bands: bands * 1e4)),
+    "reflectance scale": bad_input(lambda seen: spoil_july(seen, lambda bands: bands / 1e4)),
+    "band order": bad_input(lambda seen: spoil_july(seen, lambda b: b[[0, 1, 3, 2, 4, 5]])),
+    "usable dates": thin_input(lambda _: landscape(clouds={DATES[1]: 1.0})),
+    "biowindow coverage": thin_input(lambda seen: on_dates(seen, lambda day: day.month < 7)),
+    "haze bounds": bad_result(
+        "normalization",
+        lambda d: replace(d.normalization, haze=with_first(d.normalization.haze, 0.3)),
+    ),
+    "orthonormal axes": bad_result("cap", lambda d: replace(d.cap, axes=np.abs(d.cap.axes))),
+    "greenness contrast": bad_result("cap", lambda d: replace(d.cap, axes=-d.cap.axes)),
+    "known strata": bad_result(
+        "strata", lambda d: replace(d.strata, stratum=with_first(d.strata.stratum, 9))
+    ),
+    "land seen": thin_input(lambda _: landscape(always_clouded=0.4)),
+    "one target a pixel": bad_result(
+        "targets", lambda d: replace(d.targets, index=with_first(d.targets.index, -1))
+    ),
+    "reference purity": bad_result("labelling", woods_as_corn),
+    "whole labels": bad_result(
+        "classification",
+        lambda d: replace(
+            d.classification, fractions=with_first(d.classification.fractions, np.nan)
+        ),
+    ),
+    "shares sum to 1": bad_result(
+        "enumeration", lambda d: replace(d.enumeration, shares=d.enumeration.shares * 0.99)
+    ),
+    "land resolved": thin_input(lambda seen: on_dates(seen, lambda day: day.month < 7)),
+}
+RULES = [(contract, rule) for contract in suites.CONTRACTS for rule in contract.rules]
+
+
+@pytest.mark.parametrize(("contract", "rule"), RULES, ids=[rule.name for _, rule in RULES])
+def test_sound_data_passes_and_bad_data_breaks_it(sound, contract, rule):
+    def verdict(observations, done):
+        checks = validate(contract, *values_for(contract, observations, done))
+        return next(check for check in checks if check.name == rule.name)
+
+    assert verdict(*sound).passed
+    broken = verdict(*BREAKERS[rule.name](*sound))
+    assert (broken.passed, broken.fix) == (False, rule.fix)
+
+
+def test_a_failure_names_the_segment_the_stage_the_value_and_the_fix(sound):
+    twice_offset = spoil_july(sound[0], lambda bands: bands - 0.1)
+
+    message = str(ContractError("north-7", validate(suites.source, *source_values(twice_offset))))
+
+    for part in (
+        "north-7",
+        "stage screen",
+        twice_offset.scenes[5].name,
+        "% negative",
+        "offset = 0",
+    ):
+        assert part in message
+
+
+def test_a_date_that_the_study_drops_cannot_fail_the_segment(sound):
+    spoiled = spoil_july(sound[0], lambda bands: bands * 1e4)
+    assert all(
+        check.passed for check in validate(suites.source, *source_values(spoiled, DATES[5:6]))
+    )
