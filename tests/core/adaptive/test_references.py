@@ -74,7 +74,7 @@ def test_a_field_between_the_references_is_less_confident():
 
 def test_a_lone_crop_that_could_be_either_is_unresolved_until_it_borrows():
     def dimmed(mix):
-        """Soybean nearly as dim as corn and as early, as a poor sensor in an early year would show it."""
+        """Soybean nearly as dim and as early as corn: a poor sensor in an early year."""
         table = field_table(landscape(mix=mix, bands=("red", "nir"), calendar_shift_days=-12))
         return replace(
             table.observations, reflectance=table.observations.reflectance * np.float32(0.9)
