@@ -1,4 +1,8 @@
-"""BLOB: group pixels that are alike and adjacent into field-like regions, in one raster pass."""
+"""BLOB: group pixels that are alike and adjacent into field-like regions.
+
+One raster pass grows them strictly, so that few leak into a like neighbour. The crumbs that this
+leaves then join whichever neighbour they fit best.
+"""
 
 import numba
 import numpy as np
@@ -9,6 +13,9 @@ from numpy.typing import NDArray
 _LEAST_OVERLAP = 0.6
 # A blob is charged its whole tolerance at this many pixels from its centre.
 _REACH_PX = 60.0
+# Parts of the tolerance: for a pixel in the raster pass, and for a lone one afterwards.
+_STRICT, _LENIENT = 0.7, 1.3
+_CRUMB_PX = 8
 _OUTSIDE = 255
 _FAST = {"reassoc", "contract", "nsz", "arcp"}  # all but the flags that would ignore NaN
 
@@ -26,16 +33,26 @@ def make_blobs(
         (row, column). A blob keeps to one group; 255 is outside, and 0 is unseen land, whose
         adjacent pixels always join.
     tolerance : float, optional
-        The root-mean-square difference from a blob's mean at which a pixel no longer joins it. By
-        default it follows the image's own noise.
+        About the root-mean-square difference from a blob's mean at which a pixel no longer joins
+        it. By default it follows the image's own noise.
 
     Returns
     -------
     ndarray
         (row, column) blob numbers from 0, and -1 outside.
     """
-    limit = tolerance or noise_tolerance(features)
-    return _grow(np.ascontiguousarray(features), np.ascontiguousarray(groups), np.float32(limit**2))
+    tolerance = tolerance or noise_tolerance(features)
+    strict, lenient = (np.float32((part * tolerance) ** 2) for part in (_STRICT, _LENIENT))
+    features, groups = np.ascontiguousarray(features), np.ascontiguousarray(groups)
+    # Room for a blob a pixel. Rows that are never written take no memory.
+    means, counts = (np.empty((groups.size, len(features)), dtype=np.float32) for _ in range(2))
+    place = np.empty((groups.size, 3), dtype=np.float32)  # pixels, mean row, mean column
+    parents = np.empty(groups.size, dtype=np.int32)
+    index = _grow(features, groups, strict, parents, means, counts, place)
+    pairs, costs = _crumb_pairs(index, groups, lenient, means, place)
+    _join(pairs[np.argsort(costs, kind="stable")], lenient, parents, means, counts, place)
+    _renumber(index.ravel(), parents)
+    return index
 
 
 def noise_tolerance(features: NDArray[np.float32]) -> float:
@@ -74,17 +91,16 @@ def _root(parents: NDArray[np.int32], blob: int) -> int:
 
 @numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
 def _grow(
-    features: NDArray[np.float32], groups: NDArray[np.uint8], limit: np.float32
+    features: NDArray[np.float32],
+    groups: NDArray[np.uint8],
+    limit: np.float32,
+    parents: NDArray[np.int32],
+    means: NDArray[np.float32],
+    counts: NDArray[np.float32],
+    place: NDArray[np.float32],
 ) -> NDArray[np.int32]:
     depth, rows, columns = features.shape
     index = np.full((rows, columns), -1, dtype=np.int32)
-    parents = np.empty(rows * columns, dtype=np.int32)
-    # Only blobs that touch the last two rows can still grow, so their statistics share few slots.
-    slots = 2 * columns + 1
-    slot_of = np.empty(rows * columns, dtype=np.int32)
-    means, counts = np.empty((slots, depth), np.float32), np.empty((slots, depth), np.float32)
-    place = np.empty((slots, 3), dtype=np.float32)  # pixels, mean row, mean column
-    last_row, free = np.full(slots, -2, dtype=np.int32), np.empty(slots, dtype=np.int32)
     line = np.empty((columns, depth), dtype=np.float32)
     per_pixel = limit / np.float32(_REACH_PX**2)
     blobs = 0
@@ -92,11 +108,6 @@ def _grow(
         for feature in range(depth):
             for column in range(columns):
                 line[column, feature] = features[feature, row, column]
-        spare = 0
-        for slot in range(slots):
-            if last_row[slot] < row - 1:
-                free[spare] = slot
-                spare += 1
         for column in range(columns):
             group = groups[row, column]
             if group == _OUTSIDE:
@@ -110,45 +121,97 @@ def _grow(
             for blob in (left, above if above != left else -1):
                 if blob < 0:
                     continue
-                slot, distance = slot_of[blob], np.float32(0)
+                distance = np.float32(0)
                 if group:
-                    away = (row - place[slot, 1]) ** 2 + (column - place[slot, 2]) ** 2
-                    distance = _distance(line, column, means, slot) + per_pixel * away
+                    away = (row - place[blob, 1]) ** 2 + (column - place[blob, 2]) ** 2
+                    distance = _distance(line, column, means, blob) + per_pixel * away
                 if distance < nearest:
                     best, other, nearest = blob, best, distance
                 elif distance < limit:
                     other = blob
             if best < 0:
-                best, blobs, spare = blobs, blobs + 1, spare - 1
-                parents[best], slot_of[best] = best, free[spare]
-                means[free[spare]], counts[free[spare]], place[free[spare]] = np.nan, 0, 0
-            slot = slot_of[best]
-            index[row, column], last_row[slot] = best, row
-            place[slot, 0] += 1
-            place[slot, 1] += (row - place[slot, 1]) / place[slot, 0]
-            place[slot, 2] += (column - place[slot, 2]) / place[slot, 0]
+                best, blobs = blobs, blobs + 1
+                parents[best], means[best], counts[best], place[best] = best, np.nan, 0, 0
+            index[row, column] = best
+            place[best, 0] += 1
+            place[best, 1] += (row - place[best, 1]) / place[best, 0]
+            place[best, 2] += (column - place[best, 2]) / place[best, 0]
             for feature in range(depth):
-                value, mean = line[column, feature], means[slot, feature]
-                count = counts[slot, feature] + np.float32(value == value)
+                value, mean = line[column, feature], means[best, feature]
+                count = counts[best, feature] + np.float32(value == value)
                 moved = mean + (value - mean) / count if count > 1 else value
-                means[slot, feature] = moved if value == value else mean
-                counts[slot, feature] = count
+                means[best, feature] = moved if value == value else mean
+                counts[best, feature] = count
             # A raster pass meets an irregular field at several places; join its parts.
-            if other >= 0 and (
-                not group or _distance(means, slot_of[other], means, slot) < limit / 2
-            ):
-                _absorb(means, counts, place, slot, slot_of[other])
+            if other >= 0 and (not group or _distance(means, other, means, best) < limit / 2):
+                _absorb(means, counts, place, best, other)
                 parents[other] = best
-
-    numbers, found = np.full(blobs, -1, dtype=np.int32), 0
     for row in range(rows):
         for column in range(columns):
             if index[row, column] >= 0:
-                blob = _root(parents, index[row, column])
-                if numbers[blob] < 0:
-                    numbers[blob], found = found, found + 1
-                index[row, column] = numbers[blob]
+                index[row, column] = _root(parents, index[row, column])
     return index
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy", inline="always")
+def _cost(means: NDArray[np.float32], place: NDArray[np.float32], one: int, two: int) -> float:
+    """Ward's criterion with its weight squared, so that the smallest crumbs go first."""
+    weight = place[one, 0] * place[two, 0] / (place[one, 0] + place[two, 0])
+    return weight * weight * _distance(means, one, means, two)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+def _crumb_pairs(
+    index: NDArray[np.int32],
+    groups: NDArray[np.uint8],
+    limit: np.float32,
+    means: NDArray[np.float32],
+    place: NDArray[np.float32],
+) -> tuple[NDArray[np.int32], NDArray[np.float32]]:
+    """Each crumb with each neighbour that it could join, and the cost."""
+    rows, columns = index.shape
+    pairs, costs = np.empty((2 * index.size, 2), np.int32), np.empty(2 * index.size, np.float32)
+    found = 0
+    for row in range(rows):
+        for column in range(columns):
+            one = index[row, column]
+            for there, along in ((max(row - 1, 0), column), (row, max(column - 1, 0))):
+                two = index[there, along]
+                if one == two or groups[row, column] != groups[there, along]:
+                    continue
+                if min(place[one, 0], place[two, 0]) <= _CRUMB_PX:
+                    pairs[found, 0], pairs[found, 1] = one, two
+                    costs[found] = _cost(means, place, one, two)
+                    found += costs[found] < limit
+    return pairs[:found], costs[:found]
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+def _join(
+    pairs: NDArray[np.int32],
+    limit: np.float32,
+    parents: NDArray[np.int32],
+    means: NDArray[np.float32],
+    counts: NDArray[np.float32],
+    place: NDArray[np.float32],
+) -> None:
+    for pair in range(len(pairs)):
+        one, two = _root(parents, pairs[pair, 0]), _root(parents, pairs[pair, 1])
+        if one != two and _cost(means, place, one, two) < limit:
+            _absorb(means, counts, place, one, two)
+            parents[two] = one
+
+
+@numba.njit(cache=True, nogil=True)
+def _renumber(index: NDArray[np.int32], parents: NDArray[np.int32]) -> None:
+    """From 0, in the order in which a raster pass meets them."""
+    numbers, found = np.full(len(index), -1, dtype=np.int32), 0
+    for pixel in range(len(index)):
+        if index[pixel] >= 0:
+            blob = _root(parents, index[pixel])
+            if numbers[blob] < 0:
+                numbers[blob], found = found, found + 1
+            index[pixel] = numbers[blob]
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy")
