@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,12 +37,7 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
     quality = np.where(layout.inside, observations.quality[look], np.uint8(Quality.MISSING))
     clear = quality == Quality.CLEAR
     looks = max(int(np.count_nonzero(clear)), 1)
-    negative = clear & ((bands["red"] < -0.01) | (bands["nir"] < -0.01))
-    # Lakes often come out of atmospheric correction a little below zero.
-    negative &= (bands["nir"] > 0.05) | (bands["nir"] < -0.04)
-    overbright = clear & (bands["nir"] > 1.6)
-    blank = clear & (np.abs(bands["nir"]) < 0.0005) & (np.abs(bands["red"]) < 0.0005)
-    inverted = clear & (bands["red"] > 0.2) & (bands["red"] > 2 * bands["nir"])
+    negative, overbright, blank, inverted = _count_oddities(bands["red"], bands["nir"], clear)
 
     cloud = _is_cloud(bands, observations.level == "toa")
     if layout.grid:
@@ -54,11 +50,27 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
     return SceneCheck(
         quality=quality,
         yellowness=_cell_yellowness(bands, quality, layout.grid.shape if layout.grid else None),
-        negative_share=np.count_nonzero(negative) / looks,
-        overbright_share=np.count_nonzero(overbright) / looks,
-        blank_share=np.count_nonzero(blank) / looks,
-        inverted_share=np.count_nonzero(inverted) / looks,
+        negative_share=negative / looks,
+        overbright_share=overbright / looks,
+        blank_share=blank / looks,
+        inverted_share=inverted / looks,
     )
+
+
+@numba.njit(cache=True, nogil=True)
+def _count_oddities(
+    reds: NDArray[np.float32], nirs: NDArray[np.float32], clear: NDArray[np.bool_]
+) -> tuple[int, int, int, int]:
+    negative = overbright = blank = inverted = 0
+    for sample in range(len(clear)):
+        red, nir, seen = reds[sample], nirs[sample], clear[sample]
+        # Lakes often come out of atmospheric correction a little below zero.
+        land = (nir > np.float32(0.05)) | (nir < np.float32(-0.04))
+        negative += seen & land & (min(red, nir) < np.float32(-0.01))
+        overbright += seen & (nir > np.float32(1.6))
+        blank += seen & (abs(nir) < np.float32(0.0005)) & (abs(red) < np.float32(0.0005))
+        inverted += seen & (red > np.float32(0.2)) & (red > nir + nir)
+    return negative, overbright, blank, inverted
 
 
 def _is_cloud(bands: dict[str, NDArray[np.float32]], toa: bool) -> NDArray[np.bool_]:
@@ -78,10 +90,9 @@ def _grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
     core[:-1, :-1] = mask[:-1, :-1] & mask[1:, :-1] & mask[:-1, 1:] & mask[1:, 1:]
     if not core.any():
         return mask
-    for view in (core, core.T):
-        for _ in range(2):
-            view[1:] |= view[:-1].copy()
-        view[:-1] |= view[1:].copy()
+    for first, rest in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
+        for into, source in ((rest, first), (rest, first), (first, rest)):
+            core[into] |= core[source].copy()
     return mask | core
 
 

@@ -55,7 +55,7 @@ def screen(
     quality = np.stack([check.quality for check in checks])
     shifts = _shifts(observations, quality)
     mendable = np.abs(shifts).max(axis=1) <= options.max_shift_px
-    aligned = registered(observations, shifts * mendable[:, None])
+    aligned = _registered(observations, shifts * mendable[:, None])
     for look in np.flatnonzero(shifts.any(axis=1) & mendable):
         assert layout.grid
         image = quality[look].reshape(layout.grid.shape)
@@ -94,16 +94,17 @@ def screen(
     return Screening(layout, decisions, clear, calendar, shift, coverage, observations.notices)
 
 
-def registered(observations: Observations, shifts: NDArray[np.int64]) -> Observations:
-    """The observations with each date's (rows, columns) shift undone."""
+def _registered(observations: Observations, shifts: NDArray[np.int64]) -> Observations:
+    """The bands that screening reads, with each date's (rows, columns) shift undone."""
     grid = observations.layout.grid
     if grid is None or not shifts.any():
         return observations
-    reflectance = observations.reflectance.copy()
+    bands = tuple(band for band in observations.bands if band in ("blue", "red", "nir"))
+    reflectance = observations.reflectance.take([*map(observations.bands.index, bands)], axis=1)
     images = reflectance.reshape(*reflectance.shape[:2], *grid.shape)
     for look in np.flatnonzero(shifts.any(axis=1)):
         images[look] = moved_back(images[look], tuple(shifts[look]), np.nan)
-    return replace(observations, reflectance=reflectance)
+    return replace(observations, bands=bands, reflectance=reflectance)
 
 
 def _shifts(observations: Observations, quality: NDArray[np.uint8]) -> NDArray[np.int64]:

@@ -56,6 +56,8 @@ def mean_of_seen(values: NDArray[np.floating], weights: NDArray[np.number]) -> N
 
 def spread_sample(inside: NDArray[np.bool_], most: int) -> NDArray[np.intp]:
     """Up to `most` positions inside the segment, evenly spaced, for segment-wide statistics."""
+    if len(inside) > most and inside.all():
+        return np.linspace(0, len(inside) - 1, most).astype(np.intp)
     positions = np.flatnonzero(inside)
     if len(positions) <= most:
         return positions

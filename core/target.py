@@ -69,14 +69,14 @@ def make_targets(
         means = np.ascontiguousarray(reflectance[kept][..., layout.inside].transpose(2, 0, 1))
         borders = means[:0]
     else:
-        image = _regions(features[kept], days, screening, strata, options)
+        image = _regions(features, kept, screening, strata, options)
         index, count = image.ravel(), int(image.max()) + 1
         interior = _interior(image).ravel()
         big = np.bincount(index[interior], minlength=count) > 0
-        neighbours = _big_neighbours(image, big)
-        part = np.where(interior | ~big[index], index, count + np.cumsum(big)[index] - 1)
-        part[index < 0] = -1
-        parts = _means(reflectance, np.array(kept), part.astype(np.int32), count + int(big.sum()))
+        neighbours = _big_neighbours(image, interior.reshape(image.shape), big)
+        edge_part = np.append(np.where(big, count + np.cumsum(big) - 1, np.arange(count)), -1)
+        part = np.where(interior, index, edge_part.astype(np.int32).take(index))
+        parts = _means(reflectance, kept, part, count + int(big.sum()))
         means, borders = parts[:count], parts[count:]
 
     members = index[layout.inside]
@@ -109,7 +109,7 @@ def make_targets(
 
 def _regions(
     features: NDArray[np.float32],
-    days: NDArray[np.float64],
+    kept: list[int],
     screening: Screening,
     strata: Strata,
     options: TargetOptions,
@@ -121,12 +121,13 @@ def _regions(
     separable = screening.clear[screening.calendar.separating.holds(screening.days)].any(axis=0)
     seen = screening.clear.sum(axis=0, dtype=np.int16) >= 2
     groups = np.where(layout.inside, seen * (1 + separable), 255).astype(np.uint8).reshape(shape)
-    if options.maker == "blob":
+    if options.maker == "blob":  # a dropped date is all gaps, which blobs pass over
         return make_blobs(features.reshape(-1, *shape), groups, options.tolerance)
 
     from cropshare.core.methods import plugins
 
-    filled = [fill_gaps(features[:, axis].T, days).T for axis in (GREENNESS, BRIGHTNESS)]
+    days = screening.days[kept]
+    filled = [fill_gaps(features[kept, axis].T, days).T for axis in (GREENNESS, BRIGHTNESS)]
     stack = np.nan_to_num(np.concatenate(filled)).reshape(-1, *shape)
     regions = plugins.make_targets(options.maker, stack, layout.inside.reshape(shape))
     return connected_pieces(np.maximum(regions, 0), groups)
@@ -135,46 +136,61 @@ def _regions(
 def _interior(image: NDArray[np.int32]) -> NDArray[np.bool_]:
     """Pixels whose four neighbours are in the same blob. The image's own edge mixes nothing."""
     interior = image >= 0
-    for inner, blobs in ((interior, image), (interior.T, image.T)):
-        same = blobs[1:] == blobs[:-1]
-        inner[1:] &= same
-        inner[:-1] &= same
+    for first, rest in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
+        same = image[first] == image[rest]
+        interior[first] &= same
+        interior[rest] &= same
     return interior
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _means(
-    reflectance: NDArray[np.float32], looks: NDArray[np.int64], part: NDArray[np.int32], parts: int
+    reflectance: NDArray[np.float32], looks: list[int], part: NDArray[np.int32], parts: int
 ) -> NDArray[np.float32]:
-    # Summing along runs of one part is several times as quick as scattering pixel by pixel.
-    starts = np.flatnonzero(np.concatenate((np.ones(1, np.bool_), part[1:] != part[:-1])))
-    stops = np.append(starts[1:], len(part))
-    size = np.bincount(part + 1, minlength=parts + 1)[1:]
-    means = np.empty((parts, len(looks), reflectance.shape[1]), dtype=np.float32)
-    total, count = np.empty(parts, dtype=np.float64), np.empty(parts, dtype=np.int32)
-    for position, look in enumerate(looks):
-        for band in range(reflectance.shape[1]):
-            values = reflectance[look, band]
-            total[:], count[:] = 0, 0
-            for run in range(len(starts)):
-                owner, run_total, run_count = part[starts[run]], np.float32(0), 0
-                if owner < 0:
-                    continue
-                for sample in range(starts[run], stops[run]):
-                    value = values[sample]
-                    run_total += value if value == value else np.float32(0)
-                    run_count += value == value
-                total[owner] += run_total
-                count[owner] += run_count
-            for owner in range(parts):
-                # A sliver at a cloud's edge does not speak for its field.
-                enough = count[owner] >= 0.2 * size[owner]
-                means[owner, position, band] = total[owner] / count[owner] if enough else np.nan
-    return means
+    """(part, look, band) means of the samples that are seen. Part -1 is left out."""
+    _, bands, samples = reflectance.shape
+    layers = (np.array(looks)[:, None] * bands + np.arange(bands)).ravel()
+    means = np.empty((parts, len(layers)), dtype=np.float32)
+    _average(reflectance.reshape(-1, samples), layers, part, means)
+    return means.reshape(parts, len(looks), bands)
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _average(
+    values: NDArray[np.float32],
+    layers: NDArray[np.int64],
+    part: NDArray[np.int32],
+    means: NDArray[np.float32],
+) -> None:
+    parts, depth = means.shape
+    total, count = np.zeros((parts, depth)), np.zeros((parts, depth), dtype=np.int32)
+    size = np.zeros(parts, dtype=np.int32)
+    # A chunk is turned sample by sample, so that all of a sample's layers are added at once.
+    chunk = 128
+    turned = np.empty((chunk, depth), dtype=np.float32)
+    for start in range(0, len(part), chunk):
+        owners = part[start : start + chunk]
+        for layer in range(depth):
+            row = values[layers[layer], start : start + chunk]
+            for at in range(len(row)):
+                turned[at, layer] = row[at]
+        for at, owner in enumerate(owners):
+            if owner >= 0:
+                size[owner] += 1
+                for layer in range(depth):
+                    value = turned[at, layer]
+                    total[owner, layer] += value if value == value else np.float32(0)
+                    count[owner, layer] += value == value
+    for owner in range(parts):
+        for layer in range(depth):
+            # A sliver at a cloud's edge does not speak for its field.
+            enough = count[owner, layer] >= 0.2 * size[owner]
+            means[owner, layer] = total[owner, layer] / count[owner, layer] if enough else np.nan
 
 
 @numba.njit(cache=True, nogil=True)
-def _big_neighbours(image: NDArray[np.int32], big: NDArray[np.bool_]) -> NDArray[np.int32]:
+def _big_neighbours(
+    image: NDArray[np.int32], interior: NDArray[np.bool_], big: NDArray[np.bool_]
+) -> NDArray[np.int32]:
     rows, columns = image.shape
     room = 3 * NEIGHBOURS
     met = np.full((len(big), room), -1, dtype=np.int32)
@@ -182,7 +198,7 @@ def _big_neighbours(image: NDArray[np.int32], big: NDArray[np.bool_]) -> NDArray
     for row in range(rows):
         for column in range(columns):
             own = image[row, column]
-            if own < 0:
+            if own < 0 or interior[row, column]:
                 continue
             for down, across in ((0, 1), (1, 0), (0, -1), (-1, 0)):
                 for reach in (1, 2):  # a strip of mixed pixels may lie between two fields

@@ -25,8 +25,8 @@ from cropshare.core.target import make_targets
 from cropshare.core.transform import COEFFICIENTS
 
 REAL_SET = "north-dakota-landsat-2015"
-_TUNING_VALUES = 600_000  # peers are tuned on a corner of the image that holds no more
-_CLOSE_ENOUGH, _MOST_TRIES = 0.03, 7
+_TUNING_VALUES = 600_000  # a peer's variants are tried on a corner that holds no more
+_CLOSE_ENOUGH, _MOST_TRIES, _PATIENCE_S = 0.02, 7, 15
 
 
 @dataclass(frozen=True)
@@ -62,20 +62,24 @@ def purity(regions: np.ndarray, truth: np.ndarray) -> float:
     return 100 * votes.max(axis=1).sum() / truth.size
 
 
-def tuned(cut: Cut, scale: float, wanted: int) -> tuple[float, np.ndarray]:
-    """The scale whose count of regions is nearest to `wanted`, by secants on log scales."""
+def tuned(cut: Cut, scale: float, wanted: int) -> tuple[float, np.ndarray, list[float]]:
+    """The scale whose count of regions is nearest to `wanted`, its regions, and each try's time.
+
+    It follows secants on log scales.
+    """
     tries: list[tuple[float, float, np.ndarray]] = []  # the log of its excess, and of the scale
-    at = np.log(scale)
+    at, times = np.log(scale), []
     for _ in range(_MOST_TRIES):
-        regions = cut(float(np.exp(at)))[0]
+        regions, taken = cut(float(np.exp(at)))
+        times.append(taken)
         excess = np.log(len(np.unique(regions)) / wanted)
         slope = (excess - tries[-1][0]) / (at - tries[-1][1]) if tries else -1.0
         tries.append((excess, at, regions))
-        if abs(excess) < _CLOSE_ENOUGH:
+        if abs(excess) < _CLOSE_ENOUGH or sum(times) > _PATIENCE_S:
             break
         at += np.clip(excess / max(-slope, 0.1), -1.5, 1.5)
     _, at, regions = min(tries, key=lambda attempt: abs(attempt[0]))
-    return float(np.exp(at)), regions
+    return float(np.exp(at)), regions, times
 
 
 def simulated(scratch: Path, size: Size) -> Iterator[Row]:
@@ -156,15 +160,16 @@ def _best_of(peer: Peer, picture: Picture, repeats: int) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         cut, trials = peer.prepare(corner.filled, Path(folder)), []
         for variant in peer.variants:
-            scale, regions = tuned(partial(cut, **variant), peer.scale, wanted)
-            alike = abs(np.log(len(np.unique(regions)) / wanted)) < 3 * _CLOSE_ENOUGH
+            scale, regions, _ = tuned(partial(cut, **variant), peer.scale, wanted)
+            alike = abs(np.log(len(np.unique(regions)) / wanted)) < 5 * _CLOSE_ENOUGH
             trials.append((alike, purity(regions, corner.truth), scale, variant))
     *_, scale, variant = max(trials, key=lambda trial: trial[:2])
     with tempfile.TemporaryDirectory() as folder:
-        cut = peer.prepare(picture.filled, Path(folder))
-        regions, taken = cut(scale, **variant)
-        # Those that take many seconds are far from the fastest, and are timed once.
-        times = [taken, *(cut(scale, **variant)[1] for _ in range(repeats * (taken < 5)))]
+        cut = partial(peer.prepare(picture.filled, Path(folder)), **variant)
+        scale, regions, times = tuned(cut, scale, picture.blobs().max() + 1)
+        # Those that take seconds are not timed again: their tries stand for repeats.
+        if min(times) < 1:
+            times = [cut(scale)[1] for _ in range(3 * repeats)]
     settings = "".join(
         f", {name} {value:.3g}" for name, value in {"scale": scale, **variant}.items()
     )
