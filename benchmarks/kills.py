@@ -13,6 +13,7 @@ import contextlib
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -128,7 +129,8 @@ def kill_rounds(
         working = time.monotonic() - began - warm_up
 
     moments = random.Random(seed)
-    for number in range(1, kills + 1):
+    number = 1
+    while number <= kills:
         out, alone = scratch / f"killed-{number}", number % 2 == 1
         with start(out) as command:
             # Starting takes most of a small run, but the writing is what a kill might spoil.
@@ -141,16 +143,22 @@ def kill_rounds(
                 command.process.wait(moment)
             if command.process.poll() is None:
                 (os.kill if alone else os.killpg)(command.process.pid, signal.SIGKILL)
-            missed = command.process.wait() == 0
-            faults = [f"process {process.pid} lives on" for process in command.survivors()]
+            if command.process.wait() == 0:  # it finished first, so draw again from a shorter span
+                warm_up, working = min(warm_up, moment), min(working, moment)
+                shutil.rmtree(out)
+                continue
+            killed = command.process.returncode == -signal.SIGKILL
+            faults = [] if killed else [f"it failed by itself: {command.output}"]
+            faults += [f"process {process.pid} lives on" for process in command.survivors()]
         faults += [f"{name} is half written" for name in broken_files(out, reference)]
         stored = len(Store(out).keys())
         with start(out) as command:
             if command.process.wait() != 0:
                 faults.append(f"the second run failed: {command.output}")
         faults += _differences(out, reference)
-        did = "had finished" if missed else "killed alone" if alone else "killed with its group"
-        yield f"{did} {moment:.2f} s after its {phase}, with {stored} results stored", faults
+        how = "alone" if alone else "with its group"
+        yield f"killed {how} {moment:.2f} s after its {phase}, with {stored} results stored", faults
+        number += 1
 
 
 def _await_work(command: Command, out: Path) -> None:

@@ -64,8 +64,8 @@ class Server:
         database.parent.mkdir(parents=True, exist_ok=True)
         # A first start that was killed may have left the database half made.
         ready = database.with_suffix(".ready")
-        if not ready.exists():
-            for suffix in (".db", ".db-wal", ".db-shm"):
+        if not (ready.exists() and database.exists()):
+            for suffix in (".ready", ".db", ".db-wal", ".db-shm"):
                 database.with_suffix(suffix).unlink(missing_ok=True)
         env = {
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
