@@ -1,5 +1,6 @@
 """The [source] and [segments] tables: where the data is, and how it is cut up."""
 
+from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -14,6 +15,26 @@ Role = Literal[
     "blue", "green", "red", "red_edge1", "red_edge2", "red_edge3", "nir", "swir1", "swir2",
     "scl", "qa_pixel", "fmask", "qa60", "cloud",
 ]  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Catalog:
+    url: str
+    collections: tuple[str, ...] = ()
+    token_url: str | None = None
+
+
+CATALOGS = {
+    "earth-search": Catalog("https://earth-search.aws.element84.com/v1", ("sentinel-2-l2a",)),
+    "planetary-computer": Catalog(
+        "https://planetarycomputer.microsoft.com/api/stac/v1",
+        ("sentinel-2-l2a", "landsat-c2-l2"),
+        "https://planetarycomputer.microsoft.com/api/sas/v1/token/{account}/{container}",
+    ),
+    "nasa-hls": Catalog(
+        "https://cmr.earthdata.nasa.gov/stac/LPCLOUD", ("HLSL30_2.0", "HLSS30_2.0")
+    ),
+}
 
 
 def _multiplies(scale: float) -> float:

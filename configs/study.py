@@ -15,7 +15,7 @@ from pydantic import BaseModel, Field, ValidationError
 from cropshare.configs.regions import CalendarSettings
 from cropshare.configs.report import ReportSettings
 from cropshare.configs.section import Section, StudyPath
-from cropshare.configs.source import SegmentSettings, SourceSettings
+from cropshare.configs.source import CATALOGS, SegmentSettings, SourceSettings
 from cropshare.configs.truth import TruthSettings
 from cropshare.core import options
 from cropshare.core.errors import InputError
@@ -74,16 +74,29 @@ def is_study_file(source: str | Path) -> bool:
 def load_study(source: str | Path, **flags: Any) -> Study:
     """The study that SOURCE is or implies, overruled by each flag that is not None."""
     path = Path(source).expanduser()
-    if not path.exists():
-        raise InputError(source, "there is no such file or folder", "Check the path")
     if is_study_file(path):
-        study = _validated(_read_toml(path), str(source), path.resolve().parent)
-        _require_no_escapes(study, source)
-    else:
+        study = read_study_file(source)
+    elif path.exists():
         study = _validated({"source": {"path": path}}, str(source), Path.cwd())
+    elif str(source) in CATALOGS:
+        study = Study(source=SourceSettings(catalog=str(source)))
+    else:
+        near = difflib.get_close_matches(str(source).lower(), CATALOGS, n=1, cutoff=0.75)
+        fix = f"Write {near[0]} if you meant that catalogue" if near else "Check the path"
+        raise InputError(source, "there is no such file or folder", fix)
     if study.source.path is None and study.source.catalog is None:
         raise InputError(source, "it names no data", 'Add path = "..." under [source]')
     return with_settings(study, **flags)
+
+
+def read_study_file(file: str | Path) -> Study:
+    """A study file as it stands. It need name no data, as when only its [truth] is wanted."""
+    path = Path(file).expanduser()
+    if not path.is_file():
+        raise InputError(file, "there is no such file", "Check the path")
+    study = _validated(_read_toml(path), str(file), path.resolve().parent)
+    _require_no_escapes(study, file)
+    return study
 
 
 def with_settings(study: Study, **settings: Any) -> Study:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cropshare.configs.study import load_study
+from cropshare.configs.study import read_study_file
 from cropshare.configs.truth import TruthSettings
 from cropshare.core import accuracy
 from cropshare.core.accuracy import MAIN_CLASSES, OTHER, SHARE_GROUPS, Tally
@@ -73,7 +73,7 @@ def _truth_settings(run: Run, study_path: Path | None) -> TruthSettings:
         return run.study.truth
     if study_path.suffix.lower() != ".toml":
         raise InputError(study_path, "this is not a study file", "Give a .toml file with [truth]")
-    return load_study(study_path).truth
+    return read_study_file(study_path).truth
 
 
 def _compare(results: SegmentResults, truth: Truth) -> _Comparison:

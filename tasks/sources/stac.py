@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from urllib.parse import quote, urljoin, urlsplit
 
 import shapely
 
+from cropshare.configs.source import CATALOGS, Catalog
 from cropshare.configs.study import Study
 from cropshare.core.errors import InputError, PassingError
 from cropshare.core.observations import BANDS, Grid
@@ -27,25 +27,6 @@ from cropshare.tasks.sources.scaling import Scaling, stated_for
 
 Item = Mapping[str, Any]
 
-
-@dataclass(frozen=True, slots=True)
-class Catalog:
-    url: str
-    collections: tuple[str, ...] = ()
-    token_url: str | None = None
-
-
-CATALOGS = {
-    "earth-search": Catalog("https://earth-search.aws.element84.com/v1", ("sentinel-2-l2a",)),
-    "planetary-computer": Catalog(
-        "https://planetarycomputer.microsoft.com/api/stac/v1",
-        ("sentinel-2-l2a", "landsat-c2-l2"),
-        "https://planetarycomputer.microsoft.com/api/sas/v1/token/{account}/{container}",
-    ),
-    "nasa-hls": Catalog(
-        "https://cmr.earthdata.nasa.gov/stac/LPCLOUD", ("HLSL30_2.0", "HLSS30_2.0")
-    ),
-}
 _PAGE = 100  # the most that NASA's catalogue gives
 _SIX_BANDS = ("blue", "green", "red", "nir", "swir1", "swir2")
 

@@ -72,3 +72,16 @@ def test_the_documented_examples_and_defaults_are_true():
     assert len(defaults) >= 5
     for table, name, value in defaults:
         assert getattr(getattr(Study(), table), name) == tomllib.loads(f"it = {value}")["it"]
+
+
+@pytest.mark.parametrize("name", ["earth-search", "planetary-computer", "nasa-hls"])
+def test_a_catalogues_name_is_a_source_unless_a_folder_has_it(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    study = load_study(name, aoi="county.gpkg", season=2023)
+    assert (study.source.catalog, study.source.path) == (name, None)
+    assert (study.aoi, study.season) == (tmp_path / "county.gpkg", 2023)
+
+    with pytest.raises(InputError, match=f"Write {name} if you meant"):
+        load_study(name.replace("-", "_"))
+    (tmp_path / name).mkdir()
+    assert load_study(name).source.path == tmp_path / name

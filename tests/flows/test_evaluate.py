@@ -113,7 +113,7 @@ def test_other_has_no_summer_score_until_a_study_maps_it(series, tmp_path):
     truth = pd.read_csv(series / "truth.csv")
     truth["crop"] = truth["crop"].where(truth["crop"].isin(["corn", "soybean"]), "other")
     study = tmp_path / "study.toml"
-    study.write_text('[source]\npath = "series.csv"\n[truth.codes]\nother = "small_grain"\n')
+    study.write_text('[truth.codes]\nother = "small_grain"\n')
 
     plain, mapped = (scored_against(truth, series, tmp_path, each) for each in (None, study))
 
