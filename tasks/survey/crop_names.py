@@ -58,7 +58,8 @@ def class_of(value: str, settings: TruthSettings) -> int | None:
     (<Crop.CORN: 0>, <Crop.SOYBEAN: 1>)
     """
     code = as_code(value)
-    for spelled in (value, value if code is None else str(code)):
+    accented = (unicodedata.normalize(form, value) for form in ("NFC", "NFD"))
+    for spelled in (value, *accented, value if code is None else str(code)):
         if spelled in settings.codes:
             return CLASS_OF_KEY[settings.codes[spelled]]
     if code is not None:

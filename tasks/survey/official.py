@@ -52,13 +52,22 @@ def read_official(path: Path, season: int) -> tuple[pd.DataFrame, list[str]]:
     settled = items.isin(_ITEMS)
     if not settled.any():
         raise InputError(path, f"it has {listed(items.unique(), 3)}, but no acres planted", _FIX)
+    in_season = table[year].astype(object).map(as_code) == season
+    left_out = {item: in_season & ~settled}
     for names, wanted in _SETTLED.items():
         if column := find_column(table, *names):
             given = _capitals(table[column])
             if not (given[settled] == wanted).any():
                 cause = f"its {column} is {listed(given[settled].unique(), 3)}, never {wanted}"
                 raise InputError(path, cause, _FIX)
+            left_out[column] = in_season & settled & (given != wanted)
             settled &= given == wanted
+    left_out[county] = in_season & settled & (table[county] == "")
+    notices += [
+        _left_out_notice(path, table[column][lines])
+        for column, lines in left_out.items()
+        if lines.any()
+    ]
     rows = table[settled & (table[county] != "")]
     years, states, counties = (_codes(rows, column) for column in (year, state, county))
     kept = (years == season) & (counties != _POOLED_COUNTIES)
@@ -80,6 +89,14 @@ def read_official(path: Path, season: int) -> tuple[pd.DataFrame, list[str]]:
         cause = "but an earlier row gives that county and crop another figure"
         raise cell_error(rows, value, clashes.idxmax(), cause, "Keep the settled figure alone")
     return official.reset_index(drop=True), notices
+
+
+def _left_out_notice(path: Path, cells: pd.Series) -> str:
+    """Most such rows are other statistics, but a mistyped cell looks just the same."""
+    firsts = cells.drop_duplicates()
+    values = listed([f"{text!r} (line {line})" for line, text in firsts.items()], 6)
+    rows = "1 row" if len(cells) == 1 else f"{len(cells):,} rows"
+    return f"Left out of {path.name}: {rows} whose {cells.name} is {values}."
 
 
 def _capitals(cells: pd.Series) -> pd.Series:

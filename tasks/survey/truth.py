@@ -1,5 +1,6 @@
 """Truth for each sample of a run, from a table, polygons or a Cropland Data Layer raster."""
 
+import re
 import unicodedata
 import warnings
 from abc import ABC, abstractmethod
@@ -142,7 +143,7 @@ class _TableTruth(Truth):
         column = find_column(table, "season", "year")
         if season is None or column is None:
             return table
-        years = as_text(table[column])
+        years = as_text(table[column]).map(_harvest_year)
         other = years.str.fullmatch(r"\d{4}") & (years != str(season))
         if other.all():
             cause = f"its {column} is {listed(sorted(set(years)))}, but the run is of {season}"
@@ -219,6 +220,17 @@ class _RasterTruth(Truth):
                 cause = f"the raster has {raster.count} bands"
                 raise InputError(path, cause, "Give one band of crop codes, not a picture of them")
             self.simulated = SIMULATED_TAG in raster.tags()
+        self._meanings: dict[str, int | None] = {}
+
+    def notices(self) -> list[str]:
+        codes = cdl_codes_among(self._meanings, self.settings)
+        if self.settings.cdl or not codes or not look_like_class_numbers(codes):
+            return []
+        return [
+            f"{self.path.name} holds only the codes {listed(codes)}. They were read as Cropland "
+            "Data Layer codes, in which 2 is cotton and soybean is 5. If they are your own class "
+            "numbers, map them under [truth.codes]."
+        ]
 
     def classes(self, segment_id: str, layout: Layout) -> NDArray[np.uint8]:
         with self._opened() as raster:
@@ -231,6 +243,7 @@ class _RasterTruth(Truth):
             cause = f"these codes are not understood: {listed(strange)}"
             fix = f"{_MAP_THE_CODES}. Add cdl = true under [truth] to keep the legend for the rest"
             raise InputError(self.path, cause, fix)
+        self._meanings.update(zip(values, meanings, strict=True))
         return np.array(meanings, dtype=np.uint8)[places]
 
     @contextmanager
@@ -259,6 +272,14 @@ class _RasterTruth(Truth):
             columns, rows = _apply(~raster.transform, *_centres(layout, raster.crs, self.path))
         # Grids offset by half a pixel put centres on edges, where rounding must not pick the side.
         return np.array([rows, columns]) + 1e-6
+
+
+def _harvest_year(season: str) -> str:
+    """A southern season is written 2019/20, 19/20 or 2019-2020."""
+    found = re.fullmatch(r"(\d\d)?(\d\d) ?[-/\u2013] ?(?:\d\d)?(\d\d)", season)
+    if not found or (int(found[2]) + 1) % 100 != int(found[3]):
+        return season
+    return str(int((found[1] or ("19" if found[2] > "70" else "20")) + found[2]) + 1)
 
 
 def _as_seen(text: str) -> str:

@@ -39,6 +39,23 @@ def test_only_the_seasons_settled_planted_acres_are_read(tmp_path, text):
     np.testing.assert_array_equal(figures.official_acres, [1500, 113_000, np.nan])
 
 
+@pytest.mark.parametrize(
+    ("cell", "column"),
+    [
+        ("CORN - ACRES PLANTED", "Data Item"),
+        ("SURVEY", "Program"),
+        ("YEAR", "Period"),
+        ("TOTAL", "Domain"),
+        ("COUNTY", "Geo Level"),
+    ],
+)
+def test_a_row_left_out_for_a_junk_cell_is_named(tmp_path, cell, column):
+    first, second = ROWS.splitlines(keepends=True)[:2]
+    figures, notices = read(tmp_path, WEB + first + second.replace(cell, "x?"))
+    assert figures.county_id.tolist() == ["01001"]
+    assert notices == [f"Left out of nass.csv: 1 row whose {column} is 'x?' (line 3)."]
+
+
 def test_a_season_not_yet_published_gives_no_figures_and_a_notice(tmp_path):
     figures, notices = read(tmp_path, WEB + ROWS, 2024)
     assert figures.empty

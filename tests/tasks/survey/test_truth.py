@@ -97,6 +97,27 @@ def test_only_the_runs_season_is_read(table):
     assert truth.classes("all", series("1")).tolist() == [SOYBEAN]
 
 
+@pytest.mark.parametrize(("past", "now"), [("2019/20", "2020/21"), ("19/20", "2020-2021")])
+def test_a_season_of_two_years_is_that_of_its_harvest(table, past, now):
+    truth = table(f"id,season,crop\n1,{past},corn\n2,{now},soy\n")
+
+    assert truth.classes("all", series("1", "2")).tolist() == [UNKNOWN, SOYBEAN]
+
+
+@pytest.mark.parametrize(("codes", "doubts"), [([[0, 1, 2]], 1), ([[1, 2, 5]], 0)])
+def test_a_raster_of_class_numbers_gets_a_notice(raster, codes, doubts):
+    truth = raster(codes)
+    truth.classes("all", imagery())
+
+    assert sum("2 is cotton" in notice for notice in truth.notices()) == doubts
+
+
+def test_a_mapped_name_matches_however_its_accent_is_stored(table):
+    truth = table("id,crop\n1,Tardi\u0301o\n2,Tard\xedo\n", codes={"Tard\xedo": "corn"})
+
+    assert truth.classes("all", series("1", "2")).tolist() == [CORN, CORN]
+
+
 def test_class_numbers_are_cdl_codes_only_on_the_users_word(table):
     text = "id,crop\na,1\nb,2\n"
     with pytest.raises(InputError, match="look like class numbers"):
