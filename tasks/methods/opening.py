@@ -1,7 +1,6 @@
 """Which reader a source needs: the pipeline's own for dated reflectance, else a plain one."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -17,7 +16,6 @@ from cropshare.tasks.methods.choosing import date_in
 from cropshare.tasks.methods.features import Features, assemble
 from cropshare.tasks.methods.plain_images import RASTER_DRIVERS, opened_raster, read_images
 from cropshare.tasks.methods.plain_tables import read_feature_table
-from cropshare.tasks.outputs.imagery import SIMULATED_TAG
 from cropshare.tasks.sources import limits, open_source
 from cropshare.tasks.sources.base import Segment
 from cropshare.tasks.sources.tabular import TABLE_SUFFIXES, find_column, listed, read_table
@@ -125,16 +123,7 @@ def _reflectance(study: Study, only: Sequence[str], cache: Path) -> Opened:
         notices += observations.notices
     in_season = _chosen(name, source.segments(calendar.start, min(calendar.end, last)), only)
     features = assemble(name, cubes, bands, days, notices)
-    return Opened(replace(features, simulated=_is_simulated(study)), tuple(in_season), calendar)
-
-
-def _is_simulated(study: Study) -> bool:
-    first = min(study.source.path.rglob("*.tif"), default=None) if study.source.path else None
-    if first is None:
-        return False
-    with suppress(InputError), opened_raster(first) as raster:  # the source may have skipped it
-        return SIMULATED_TAG in raster.tags()
-    return False
+    return Opened(replace(features, simulated=inventory.simulated), tuple(in_season), calendar)
 
 
 def _chosen(name: str, segments: list[Segment], only: Sequence[str]) -> list[Segment]:

@@ -138,6 +138,10 @@ class BandNames:
     def knows(self, name: str) -> bool:
         return _key(name) in self._own or _bare(name) in _COMMON or _number(name) is not None
 
+    def is_mask(self, name: str) -> bool:
+        claim = self.rank(name, "unknown")
+        return claim is not None and claim[0] in MASKS
+
     def find(self, text: str) -> tuple[str | None, str]:
         """The last band name within a longer name, and what remains around it."""
         if text not in self._found:

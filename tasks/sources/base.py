@@ -59,6 +59,7 @@ class Inventory:
     level: Level  # the study's, else the product's, else "surface"
     centre: tuple[float, float] | None  # longitude, latitude
     notices: tuple[str, ...] = ()  # skipped files, inferred scales and the like
+    simulated: bool = False  # some file says so of itself
 
 
 class Source(Protocol):

@@ -23,6 +23,8 @@ _NAMED_YEAR_FIRST = re.compile(rf"(?<!\d){_YEAR}([-_./])(\d\d?)\2(\d\d?)(?!\d)")
 _NAMED_PACKED = re.compile(rf"(?<!\d){_YEAR}(\d\d)(\d\d)(?:T?\d{{6}})?(?!\d)")
 _NAMED_ORDINAL = re.compile(rf"(?<!\d){_YEAR}([0-3]\d\d)(?:T\d{{6}})?(?!\d)")
 _NAMED_YEAR_LAST = re.compile(rf"(?<!\d)(\d\d?)([-_./])(\d\d?)\2{_YEAR}(?!\d)")
+_NAMED_MONTH = re.compile(rf"(?<!\d)(\d\d?)[-_. ]?([A-Za-z]{{3,9}})[-_. ]?{_YEAR}(?!\d)")
+_NAMED = (_NAMED_YEAR_FIRST, _NAMED_PACKED, _NAMED_ORDINAL, _NAMED_YEAR_LAST, _NAMED_MONTH)
 
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
@@ -105,7 +107,7 @@ def split_date(name: str, order: DateOrder) -> tuple[date | None, str]:
     >>> split_date("HLS.S30.T17SLU.2020117T160901.v2.0.B8A", "day-first")
     (datetime.date(2020, 4, 26), 'HLS.S30.T17SLU..v2.0.B8A')
     """
-    for pattern in (_NAMED_YEAR_FIRST, _NAMED_PACKED, _NAMED_ORDINAL, _NAMED_YEAR_LAST):
+    for pattern in _NAMED:
         for found in pattern.finditer(name):
             try:
                 day = _named_date(pattern, found, order)
@@ -122,6 +124,8 @@ def _named_date(pattern: re.Pattern[str], found: re.Match[str], order: DateOrder
         return date(int(found[1]), int(found[2]), int(found[3]))
     if pattern is _NAMED_ORDINAL:
         return _ordinal(int(found[1]), int(found[2]))
+    if pattern is _NAMED_MONTH:
+        return date(int(found[3]), _month(found[2]), int(found[1]))
     return _year_last(found[1], found[3], found[4], order)
 
 

@@ -7,21 +7,30 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
+from statistics import median_high
 from typing import Any
 
 from cropshare.configs.source import DateOrder, SourceSettings
 from cropshare.core.errors import InputError
 from cropshare.core.observations import BANDS, Grid, Level
+from cropshare.tasks.outputs.imagery import SIMULATED_TAG
 from cropshare.tasks.sources import bands, grids, limits, products
 from cropshare.tasks.sources.dates import AmbiguousDateError, order_of_names, read_date, split_date
 from cropshare.tasks.sources.geotiffs import ImageFile, crs_text
-from cropshare.tasks.sources.listing import ARCHIVE_SUFFIXES, IMAGE_SUFFIXES, Entry, list_members
+from cropshare.tasks.sources.listing import (
+    ARCHIVE_SUFFIXES,
+    IMAGE_SUFFIXES,
+    UNREAD_SUFFIXES,
+    Entry,
+    list_members,
+)
 from cropshare.tasks.sources.looks import Layer, Look, Raster, UnreadableError
 from cropshare.tasks.sources.memo import Memo
 from cropshare.tasks.sources.scaling import stated_for
 from cropshare.tasks.sources.timeline import ORDER_FIX, listed_dates, require_steps
 
 _RESOLUTION = re.compile(r"(?<![a-z0-9])r?[1-6]0m(?![a-z0-9])", re.I)
+_CLOCK = re.compile(r"(?<!\d)\d{7,8}T?(\d{6})(?!\d)")
 _LANDSAT_TOA = re.compile(r"L[CTE]0\d_\d{6}_")  # an Earth Engine id, before a band with no SR_
 
 
@@ -43,6 +52,9 @@ class Findings:
     skipped: list[Skipped] = field(default_factory=list)
     entries: dict[Raster, Entry] = field(default_factory=dict)
     series_cubes: list[Entry] = field(default_factory=list)  # of fields, not pixels
+    unread: list[str] = field(default_factory=list)  # files in a form that is not read
+    band_folders: set[str] = field(default_factory=set)  # such as `a/red`, with one band in each
+    simulated: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +66,7 @@ class _Piece:
     layer: Layer
     entry: Entry
     is_band_file: bool = False
+    is_byte: bool = False
 
 
 def discover(root: Path, entries: list[Entry], settings: SourceSettings, memo: Memo) -> Findings:
@@ -83,13 +96,16 @@ class _Discovery:
             if entry.name.endswith("/"):
                 fault = InputError(entry.name, "the folder is empty", "Fill it or remove it")
                 self.found.skipped.append(Skipped(entry.name, fault, is_imagery=False))
+            elif entry.has_suffix(UNREAD_SUFFIXES):
+                self.found.unread.append(entry.name)
             elif products.is_metadata(entry.name):
                 self.metadata_files[entry.name.rpartition("/")[0]].append(entry)
         rasters = [entry for entry in entries if entry.is_cube or entry.has_suffix(IMAGE_SUFFIXES)]
         self.order = self._order_of([entry.name for entry in rasters])
+        self.found.band_folders = self._band_folders(rasters)
         groups: dict[tuple[date, str, str], list[_Piece]] = defaultdict(list)
         for entry in rasters:
-            day, label, key = self._parse_name(entry.name)
+            day, label, key = self._parse_name(entry)
             try:
                 for piece in self._pieces(entry, day, label, key):
                     groups[piece.key].append(piece)
@@ -109,11 +125,14 @@ class _Discovery:
         if not entry.has_suffix(ARCHIVE_SUFFIXES):
             return [entry]
         try:
-            return list_members(entry, self.memo)
+            members = list_members(entry, self.memo)
         except UnreadableError as failure:
             day = split_date(entry.name, "day-first")[0]
             self.found.skipped.append(Skipped(entry.name, unreadable(failure), day))
             return []
+        nested = [one for one in members if one.is_cube or one.has_suffix(ARCHIVE_SUFFIXES)]
+        self.found.unread += [one.name for one in nested]
+        return [one for one in members if one not in nested]
 
     def _order_of(self, names: Sequence[str]) -> DateOrder:
         try:
@@ -122,26 +141,73 @@ class _Discovery:
             cause = "nothing shows whether the day or the month comes first in this name"
             raise InputError(doubt.args[0], cause, ORDER_FIX) from None
 
-    def _parse_name(self, name: str) -> tuple[date | None, str | None, str]:
-        """The date and band that a file's name gives, and the name that its siblings share."""
+    def _split_name(self, name: str) -> tuple[date | None, str]:
+        """The date in a file's name or folders, and the rest of its own name."""
         *folders, file = name.split("/")
         day, stem = split_date(file.rpartition(".")[0] or file, self.order)
         for at in range(len(folders) - 1, -1, -1):
             day = day or split_date("/".join(folders[at:]), self.order)[0]
-        label, rest = self.names.find(_RESOLUTION.sub("", stem))
-        if folders and len(folders[-1]) > 1 and self.names.knows(folders[-1]):
-            label, folders = label or folders[-1], folders[:-1]
-        shared = [folder for folder in folders if not _RESOLUTION.fullmatch(folder)]
-        key = "/".join([*shared, "_".join(re.findall(r"[^\W_]+", rest))])
-        return stated_for(self.settings, name).day or day, label, key
+        return stated_for(self.settings, name).day or day, _RESOLUTION.sub("", stem)
+
+    def _parse_name(self, entry: Entry) -> tuple[date | None, str | None, str]:
+        """The date and band that a file's name gives, and the name that its siblings share."""
+        day, stem = self._split_name(entry.name)
+        label, rest = self.names.find(stem)
+        if label and len(self._bands_within(entry)) > 1:  # then B2 or Red Oak is a place
+            label, rest = None, stem
+        shared: list[str] = []
+        for path, folder in reversed(_folders_of(entry.name)):
+            if path in self.found.band_folders:
+                label = label or folder
+            elif not _RESOLUTION.fullmatch(folder):
+                shared.insert(0, folder)
+        clock = _CLOCK.findall(entry.name.rpartition("/")[2])[:1]  # two frames of one pass
+        return day, label, "/".join([*shared, "_".join([*re.findall(r"[^\W_]+", rest), *clock])])
+
+    def _band_folders(self, rasters: list[Entry]) -> set[str]:
+        """A folder named like a band, such as B2, is one only if it holds one band a date."""
+        held: dict[str, dict[date | None, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for entry in rasters:
+            folders = _folders_of(entry.name)
+            alike = {path: own for path, own in folders if len(own) > 1 and self.names.knows(own)}
+            if alike:
+                day, stem = self._split_name(entry.name)
+                named = self.names.find(stem)[0] or [*alike.values()][-1]
+                within = self._bands_within(entry)
+                for path in alike:
+                    held[path][day] |= within if len(within) > 1 else {named}
+        return {path for path, days in held.items() if median_high(map(len, days.values())) < 2}
+
+    def _bands_within(self, entry: Entry) -> set[str]:
+        """The bands, masks aside, that a file names inside itself."""
+        try:
+            if entry.is_cube:
+                layers = [one.get("bands") or [one["name"]] for one in self._variables(entry)]
+            else:
+                layers = [self._header(entry)["names"]]
+        except UnreadableError:
+            return set()  # it is skipped by name when its turn comes
+        texts = (
+            split_date(text, self.order)[1] for one in layers for text in self.names.of_layers(one)
+        )
+        labels = {self.names.find(self.names.without_step(text)[0])[0] for text in texts}
+        return {label for label in labels if label and not self.names.is_mask(label)}
+
+    def _header(self, entry: Entry) -> dict[str, Any]:
+        learn = ImageFile(entry.name, entry.location).header
+        return self.memo.recall(entry.name, entry.stamp, "header", learn)
+
+    def _variables(self, entry: Entry) -> list[dict[str, Any]]:
+        from cropshare.tasks.sources.cubes import cube_header
+
+        return self.memo.recall(entry.name, entry.stamp, "cube", partial(cube_header, entry))
 
     def _pieces(self, entry: Entry, day: date | None, label: str | None, key: str) -> list[_Piece]:
         if entry.is_cube:
             return list(self._cube_pieces(entry, day, label, key))
         if label is None and products.is_product(entry.name) and _is_side_layer(entry.name):
             return []
-        file = ImageFile(entry.name, entry.location)
-        header = self.memo.recall(entry.name, entry.stamp, "header", file.header)
+        header = self._header(entry)
         grid = self._grid(entry, header["grid"])
         day = day or split_date(header["date"], self.order)[0]
         described = self.names.of_layers(header["names"])
@@ -154,7 +220,8 @@ class _Discovery:
             is_imagery = day is not None or label is not None or len(described) > 1
             self.found.skipped.append(Skipped(entry.name, fault, day, is_imagery))
             return []
-        raster = replace(file, grid=grid)
+        raster = ImageFile(entry.name, entry.location, grid)
+        self.found.simulated |= SIMULATED_TAG in header["tags"]
         in_stack = day is None or len({when for when, _, _ in named.values()}) > 1
         return [
             _Piece(
@@ -172,6 +239,7 @@ class _Discovery:
                 ),
                 entry,
                 is_band_file,
+                header["is_byte"],
             )
             for index, (when, name, within) in named.items()
         ]
@@ -210,9 +278,9 @@ class _Discovery:
     def _cube_pieces(
         self, entry: Entry, day: date | None, label: str | None, key: str
     ) -> Iterator[_Piece]:
-        from cropshare.tasks.sources.cubes import CubeVariable, cube_header
+        from cropshare.tasks.sources.cubes import CubeVariable
 
-        variables = self.memo.recall(entry.name, entry.stamp, "cube", partial(cube_header, entry))
+        variables = self._variables(entry)
         if variables and not any(variable["grid"] for variable in variables):
             self.found.series_cubes.append(entry)
             return
@@ -333,6 +401,10 @@ class _Discovery:
         layers = {
             role: self._declared(role, one, product, metadata) for role, one in chosen.items()
         }
+        if chosen["red"].is_byte and stated.scale is None and layers["red"].scale is None:
+            cause = "it holds 8-bit counts, as a picture does, and their scale is not declared"
+            raise InputError(name, cause, "Remove it, or set `scale` and `offset` under [source]")
+        self._name_displaced([pieces[at] for at in roles["red"]], chosen["red"])
         return Look(
             day,
             name,
@@ -346,6 +418,16 @@ class _Discovery:
             sensor in ("tm", "etm", "oli") or bands.suggests_landsat([file, *labels]),
             cloud_percent=product.cloud_percent if product else None,
         )
+
+    def _name_displaced(self, rivals: list[_Piece], chosen: _Piece) -> None:
+        """A coarser copy of a band is no loss, but a file of other land is."""
+        for piece in rivals:
+            if piece.layer.grid != chosen.layer.grid and (
+                _pixel_width(piece)[0] == _pixel_width(chosen)[0]
+            ):
+                cause = f"its name is too like that of {chosen.entry.name}, which lies elsewhere"
+                fault = InputError(piece.entry.name, cause, "Add a tile number to its name")
+                self.found.skipped.append(Skipped(piece.entry.name, fault, piece.key[0]))
 
     def _declared(
         self, role: str, piece: _Piece, product: products.Product | None, metadata: dict[str, Any]
@@ -363,6 +445,12 @@ class _Discovery:
         if self.settings.nodata is not None:
             layer = replace(layer, nodata=self.settings.nodata)
         return layer
+
+
+def _folders_of(name: str) -> list[tuple[str, str]]:
+    """The path and the own name of each folder above a file, outermost first."""
+    parts = name.split("/")[:-1]
+    return [("/".join(parts[: at + 1]), part) for at, part in enumerate(parts)]
 
 
 def _is_side_layer(name: str) -> bool:

@@ -95,6 +95,8 @@ class ImageFile:
                 "grid": [grid.crs, grid.transform, grid.shape],
                 "names": [name or "" for name in dataset.descriptions],
                 "is_float": dataset.dtypes[0].startswith("float"),
+                "is_byte": dataset.dtypes[0].endswith("int8"),
+                "tags": sorted(tags),
                 "nodata": dataset.nodata,
                 "scales": [
                     _declared(scale, 1, tags.get("SCALE_FACTOR")) for scale in dataset.scales

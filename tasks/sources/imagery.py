@@ -19,8 +19,9 @@ from cropshare.tasks.sources.areas import read_area
 from cropshare.tasks.sources.base import Inventory, Segment
 from cropshare.tasks.sources.cutting import Cut
 from cropshare.tasks.sources.discovery import Findings, Skipped, unreadable
-from cropshare.tasks.sources.folders import segment_folders, segment_of
+from cropshare.tasks.sources.folders import segment_folders, segment_of, share_out_dates
 from cropshare.tasks.sources.geotiffs import gdal_settings
+from cropshare.tasks.sources.listing import unread_notices
 from cropshare.tasks.sources.looks import WHOLE, Look, UnreadableError
 from cropshare.tasks.sources.memo import Memo
 from cropshare.tasks.sources.sampling import draw_sample
@@ -36,12 +37,21 @@ class ImagerySource:
         self._skipped = [one for one in found.skipped if (one.day or date.min) <= until]
         files = [(look.layers["red"].raster.name, look.day) for look in found.looks]
         self._folders = segment_folders(
-            files + [(one.name, one.day) for one in found.skipped if one.is_imagery], study
+            files + [(one.name, one.day) for one in found.skipped if one.is_imagery],
+            study,
+            found.band_folders,
         )
         placed = [
             replace(look, folder=segment_of(name, self._folders))
             for look, (name, _) in zip(found.looks, files, strict=True)
         ]
+        notices = unread_notices(found.unread)
+        if not study.segments.folders and share_out_dates(placed, self._folders.values()):
+            placed, self._folders = found.looks, {}
+            notices.append(
+                "The sub-folders hold different dates of the same land, so they are read as one. "
+                "Set `folders = true` under [segments] to make each a segment."
+            )
         # With nothing before `until`, the dates are kept so that the caller can say so.
         placed = [look for look in placed if look.day <= until] or placed
         self.looks, self._evidence = self._examined(self._georeferenced_alike(placed))
@@ -53,7 +63,7 @@ class ImagerySource:
         self._area = read_area(
             study, counties=any(look.grid and look.grid.crs for look in self.looks)
         )
-        self.inventory = self._take_inventory()
+        self.inventory = self._take_inventory(notices, found.simulated)
 
     def _georeferenced_alike(self, looks: list[Look]) -> list[Look]:
         """Set aside a scene that cannot be placed among the others of its segment."""
@@ -102,9 +112,13 @@ class ImagerySource:
         rest = f" (nor can any of {len(others)} more be used)" if others else ""
         return InputError(self._root / where if self._root.is_dir() else where, cause + rest, fix)
 
-    def _take_inventory(self) -> Inventory:
+    def _take_inventory(self, told: list[str], simulated: bool) -> Inventory:
         _, level, mixed = assembly.one_level(self.looks, self._study.level)
-        notices = [*dict.fromkeys(one.notice for one in self._skipped if one.is_imagery), *mixed]
+        notices = [
+            *dict.fromkeys(one.notice for one in self._skipped if one.is_imagery),
+            *mixed,
+            *told,
+        ]
         if others := [one.name for one in self._skipped if not one.is_imagery]:
             more = f" and {len(others) - 8} more" if len(others) > 8 else ""
             notices.append(f"Left out, as holding no dated bands: {', '.join(others[:8])}{more}.")
@@ -132,6 +146,7 @@ class ImagerySource:
             level,
             centre,
             tuple(notices),
+            simulated,
         )
 
     def _check_area(self, notices: list[str]) -> tuple[float, float]:

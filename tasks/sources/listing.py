@@ -6,7 +6,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -22,6 +22,13 @@ from cropshare.tasks.sources.scaling import matches
 IMAGE_SUFFIXES = (".tif", ".tiff", ".gtiff", ".jp2")
 CUBE_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tar.gz", ".tgz")
+# Data in other forms, and unfinished downloads: never read, but never passed over in silence.
+UNREAD_SUFFIXES = (
+    ".img", ".hdr", ".bil", ".bsq", ".vrt", ".grd", ".pix", ".hdf", ".h5", ".he5", ".ods",
+    ".tif.gz", ".tiff.gz", ".nc.gz", ".7z", ".rar", ".bz2", ".xz",
+    ".crdownload", ".download", ".part", ".partial",
+)  # fmt: skip
+_UNREAD_MEMBERS = UNREAD_SUFFIXES + ARCHIVE_SUFFIXES + CUBE_SUFFIXES
 
 _ZARR_MARKS = {"zarr.json", ".zgroup", ".zmetadata"}
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, tarfile.TarError, zlib.error, RuntimeError)
@@ -100,8 +107,18 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$", "__MACOSX"))
 
 
+def unread_notices(names: Sequence[str]) -> list[str]:
+    if not names:
+        return []
+    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+    return [
+        f"Not read: {', '.join(names[:8])}{more}. If they hold data for this study, unpack them, "
+        "finish their download, or save them in the form of the other files."
+    ]
+
+
 def list_members(archive: Entry, memo: Memo) -> list[Entry]:
-    """The images and metadata in an archive. Raises UnreadableError if it is damaged."""
+    """The data and metadata in an archive. Raises UnreadableError if it is damaged."""
     zipped = archive.has_suffix((".zip",))
 
     def learn() -> list[dict[str, Any]]:
@@ -152,6 +169,8 @@ def _zip_members(archive: Entry) -> Iterator[dict[str, Any]]:
                 yield {"name": name, "digest": digest_of(sizes)}
             elif name and is_metadata(name) and member.file_size <= METADATA_BYTES:
                 yield {"name": name, "metadata": read_metadata(bundle.read(member))}
+            elif name and name.lower().endswith(_UNREAD_MEMBERS):
+                yield {"name": name}
 
 
 def _tar_members(archive: Entry) -> Iterator[dict[str, Any]]:
@@ -169,3 +188,5 @@ def _tar_members(archive: Entry) -> Iterator[dict[str, Any]]:
                 yield facts | {"digest": hashlib.file_digest(content, "sha256").hexdigest()[:32]}
             elif is_metadata(name) and member.size <= METADATA_BYTES:
                 yield facts | {"metadata": read_metadata(content.read())}
+            elif name.lower().endswith(_UNREAD_MEMBERS):
+                yield facts

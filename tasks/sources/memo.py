@@ -9,7 +9,7 @@ from typing import Any
 
 from cropshare.tasks.files import digest_bytes, write_bytes
 
-_FORMAT = 1
+_FORMAT = 2
 
 
 def stamp_of(status: os.stat_result) -> str:

@@ -23,6 +23,7 @@ from cropshare.tasks.sources.stacks import OpenStacks
 
 # Between two looks on one day: clear, then seen but spoiled, then missing.
 _WORTH = np.array([2 if q == Quality.CLEAR else q != Quality.MISSING for q in Quality], np.uint8)
+_BRIGHTEST = 3.2  # just under 32767 counts
 _BLANK_MARGIN = (
     "Some pixels have no data on any date, and count as unknown. If the imagery was clipped to an "
     "outline, give that outline as --aoi."
@@ -183,8 +184,8 @@ def _mark_missing(
     out: NDArray[np.float32],
     quality: NDArray[np.uint8],
 ) -> None:
-    """Zero in both red and NIR is fill that the file did not declare."""
-    blank = (quality == Quality.MISSING) | ((red == 0) & (nir == 0))
+    """One impossible value in both red and NIR is fill that the file did not declare."""
+    blank = (quality == Quality.MISSING) | ((red == nir) & ((red <= 0) | (red > _BRIGHTEST)))
     if blank.any():
         np.copyto(out, np.float32("nan"), where=blank)
     np.copyto(quality, np.uint8(Quality.MISSING), where=np.isnan(red) | np.isnan(nir))

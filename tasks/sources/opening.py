@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,13 +12,21 @@ from cropshare.configs.study import Study
 from cropshare.core.errors import InputError
 from cropshare.tasks.sources.bands import NoBandsError
 from cropshare.tasks.sources.base import Source
-from cropshare.tasks.sources.listing import ARCHIVE_SUFFIXES, IMAGE_SUFFIXES, Entry, list_files
+from cropshare.tasks.sources.listing import (
+    ARCHIVE_SUFFIXES,
+    IMAGE_SUFFIXES,
+    UNREAD_SUFFIXES,
+    Entry,
+    list_files,
+    unread_notices,
+)
 from cropshare.tasks.sources.looks import UnreadableError
 from cropshare.tasks.sources.memo import Memo
 
 if TYPE_CHECKING:
     from cropshare.tasks.sources.series import Series
 
+_OUTLINE_SUFFIXES = (".geojson", ".gpkg", ".shp", ".shx", ".dbf", ".kml", ".kmz")
 _WHAT_IS_READ = (
     "Give GeoTIFFs named by date (2021-07-14.tif), Landsat, Sentinel-2 or HLS products, "
     "a NetCDF or Zarr cube, or a table of series"
@@ -34,6 +43,9 @@ def open_source(study: Study, workspace: Path | None) -> Source:
         fix = "Set `path` under [source], or `catalog` to search for imagery"
         raise InputError("The study", "it names no source", fix)
     entries = list_files(root, study.source, workspace)
+    if root.is_file() and entries[0].has_suffix(_OUTLINE_SUFFIXES):
+        fix = "Give it as --aoi or --counties, with imagery or a catalogue's name as the source"
+        raise InputError(root, "it holds outlines, not imagery or series", fix)
     if not any(one.is_cube or one.has_suffix(IMAGE_SUFFIXES + ARCHIVE_SUFFIXES) for one in entries):
         return _open_series(root, entries, [], study)
     from cropshare.tasks.sources.discovery import discover
@@ -43,11 +55,16 @@ def open_source(study: Study, workspace: Path | None) -> Source:
     memo = Memo(workspace)
     with gdal_settings():
         found = discover(root, entries, study.source, memo)
+        faults = [one.fault for one in found.skipped]
+        if root.is_dir() and not (
+            found.looks or found.series_cubes or any(one.day for one in found.skipped)
+        ):
+            with suppress(InputError):  # the pictures may only lie beside a table
+                return _open_series(root, entries, [], study, faults)
         if found.looks or (not found.series_cubes and any(one.is_imagery for one in found.skipped)):
             source = ImagerySource(root, found, study, memo)
             memo.save()
             return source
-    faults = [one.fault for one in found.skipped]
     return _open_series(root, [] if root.is_file() else entries, found.series_cubes, study, faults)
 
 
@@ -68,6 +85,11 @@ def _open_series(
         by_folder[cube.name.rpartition("/")[0]].append(cube)
     tables = [one for one in entries if root.is_file() or one.has_suffix(TABLE_SUFFIXES)]
     tables = [one for one in tables if not one.has_suffix((".txt",))] or tables  # notes, mostly
+    passed_over = UNREAD_SUFFIXES + ARCHIVE_SUFFIXES + TABLE_SUFFIXES
+    read_now = {one.name for one in cubes or tables}
+    unread = [
+        one.name for one in entries if one.has_suffix(passed_over) and one.name not in read_now
+    ]
     readers: list[Callable[[], Series]] = [
         partial(read_series_cubes, held, study.source) for held in by_folder.values()
     ] or [partial(read_series_table, Path(one.location), one.name, study.source) for one in tables]
@@ -80,11 +102,11 @@ def _open_series(
         except NoBandsError as fault:  # some other table; any other fault stops the run
             faults.append(fault)
     if not parts:
-        raise (
-            faults[0]
-            if faults
-            else InputError(root, "it holds no imagery and no series", _WHAT_IS_READ)
-        )
+        but = f" ({unread[0]} is in a form that is not read)" if unread else ""
+        nothing = InputError(root, f"it holds no imagery and no series{but}", _WHAT_IS_READ)
+        raise faults[0] if faults else nothing
     series = parts[0] if len(parts) == 1 else join_series(parts)
     skipped = (f"Skipped {fault}".replace(f"{root}/", "") for fault in faults)
-    return SeriesSource(replace(series, notices=(*skipped, *series.notices)), study)
+    return SeriesSource(
+        replace(series, notices=(*skipped, *unread_notices(unread), *series.notices)), study
+    )

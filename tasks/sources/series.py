@@ -26,6 +26,7 @@ from cropshare.tasks.sources.scaling import (
 )
 
 _SCENE = ["segment", "day", "sensor", "file"]
+_HALF_A_SEASON = pd.Timedelta(days=240)  # generously
 _SAME_PLACE_DEG = 0.01
 _SAME_FIELD_NIR = 0.05  # two passes on one day differ by less
 
@@ -44,6 +45,7 @@ class Series:
     declared: tuple[float | None, float | None] = (None, None)  # scale and offset
     notices: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()  # as [source.columns] would name them
+    has_ids: bool = True  # False if rows were only numbered
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +79,7 @@ class SeriesSource:
         if seen.empty:
             cause = "no row has both a red and a NIR value"
             raise InputError(self.rows["file"].iloc[0], cause, "Check that it was saved whole")
+        _require_series(rows)
         self.settlement, _ = self._settle(self.rows)
         if set(seen["segment"].unique()) <= self.settlement.faults.keys():
             raise next(iter(self.settlement.faults.values()))
@@ -124,10 +127,17 @@ class SeriesSource:
         return settle(scenes), groups.ngroup().to_numpy()
 
     def segments(self, first: date, last: date) -> list[Segment]:
-        rows = self.rows[self.rows["day"].between(pd.Timestamp(first), pd.Timestamp(last))]
+        within = self.rows["day"].between(pd.Timestamp(first), pd.Timestamp(last))
+        strangers = within & _of_other_seasons(self.rows, within)
+        rows = self.rows[within & ~strangers]
         if rows.empty:
             return []
         settlement, scene_of_row = self._settle(rows)
+        for name, ids in self.rows[strangers].groupby("segment", observed=True)["id"]:
+            settlement.notices[name].append(
+                f"Ids with values in other seasons only were left out ({ids.nunique():,}, such as "
+                f"{ids.iloc[0]})."
+            )
         scale, offset = np.array(settlement.scalings)[scene_of_row].T
         scaled = {
             band: np.where((rows[band] == 0) & (offset < 0), np.nan, rows[band] * scale + offset)
@@ -146,7 +156,28 @@ class SeriesSource:
             except InputError as fault:
                 digest = digest_of("failed", fault.args[1:])
                 segments.append(SeriesSegment(name, {}, digest, {}, _centre(held), fault))
+        if not any(segment.scene_digests for segment in segments):
+            segments[0].load()  # raises its fault, which says more than that there are no dates
         return sorted(segments, key=lambda segment: segment.segment_id)
+
+
+def _require_series(rows: pd.DataFrame) -> None:
+    if rows["day"].nunique() > 1 and not rows.duplicated(["segment", "id"]).any():
+        cause = "no id occurs twice, so the ids number the rows and not the fields"
+        fix = "Name the column that tells the fields apart as `id` under [source.columns]"
+        raise InputError(rows["file"].iloc[0], cause, fix)
+
+
+def _of_other_seasons(rows: pd.DataFrame, within: pd.Series) -> pd.Series:
+    """In a table of several years, a field of one year has empty cells in the others."""
+    seen = rows["red"].notna() & rows["nir"].notna()
+    days = rows["day"][within]
+    far = (rows["day"] - days.mean()).abs() > _HALF_A_SEASON
+    flags = pd.DataFrame({"now": seen & within, "then": seen & far & ~within})
+    if not flags["then"].any():
+        return flags["then"]
+    ever = flags.groupby([rows["segment"], rows["id"]], observed=True).transform("any")
+    return ever["then"] & ~ever["now"]
 
 
 def _placed(rows: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
@@ -187,7 +218,7 @@ def _placed(rows: pd.DataFrame, study: Study) -> tuple[pd.DataFrame, list[str]]:
 def _without_fill(rows: pd.DataFrame, bands: list[str], nodata: float | None) -> pd.DataFrame:
     values = rows[bands]
     fill = (values <= LOWEST_FILL) | (values == SATURATED) | (values == nodata)
-    blank = (rows["red"] == 0) & (rows["nir"] == 0)
+    blank = (rows["red"] == rows["nir"]) & ((rows["red"] <= 0) | rows["red"].isin((9999, 32767)))
     if "quality" in rows:
         blank |= rows["quality"] == Quality.MISSING
     return rows.assign(**{band: values[band].mask(fill[band] | blank) for band in bands})

@@ -37,7 +37,13 @@ USUAL_NAMES = {
     "lat": ("lat", "latitude", "latitud"),
     "sensor": ("sensor", "satellite", "platform", "spacecraft_id", "spacecraft_name"),
 }  # fmt: skip
-_HECTARES_IN = {"area_acres": 0.40468564224, "acres": 0.40468564224, "area_m2": 1e-4}
+_HECTARES_IN = {
+    "area_acres": 0.40468564224,
+    "acres": 0.40468564224,
+    "area_m2": 1e-4,
+    "area_km2": 100.0,
+}
+_LIKE_AN_AREA = re.compile(r"(?<![a-z])area(?![a-z])|acre|hectare|superficie", re.I)
 _ENGINE_INDEX = "system:index"
 _POINT = r'"coordinates"\s*:[\s\[]*([-\d.eE]+)\s*,\s*([-\d.eE]+)'
 
@@ -60,12 +66,25 @@ def join_series(parts: Sequence[Series]) -> Series:
     )
     if "quality" in rows:
         rows["quality"] = rows["quality"].fillna(0).astype(np.uint8)
+    notices = [notice for part in parts for notice in part.notices]
+    if not any(part.has_ids for part in parts):
+        # Files that mostly share their dates cannot be looks at the same fields.
+        if rows.duplicated(["segment", "id", "day"], keep=False).mean() > 0.5:
+            numbers = " " + rows["id"].astype(str) if rows["id"].nunique() > 1 else ""
+            stems = rows["file"].astype(str).str.replace(r"\.\w+(\.gz)?$", "", regex=True)
+            rows["id"] = (stems + numbers).astype("category")
+            notices.append("The tables have no ids, so their fields are named after their files.")
+        else:
+            notices.append(
+                "The tables have no ids, so they are taken to list the same fields in the same "
+                "order. Add a column `id` if they do not."
+            )
     return Series(
         rows,
         next((part.level for part in parts if part.level), None),
         any(part.from_landsat for part in parts),
         parts[0].declared,
-        tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        tuple(dict.fromkeys(notices)),
     )
 
 
@@ -85,6 +104,7 @@ class _SeriesTable:
         self.names = bands.BandNames(settings)
         self.stated = stated_for(settings, name)
         self.notices = list(table.attrs["notices"])
+        self.has_ids = True
         self.columns = {
             role: tabular.require_column(
                 table, chosen, fix=f"Correct `{role}` under [source.columns]"
@@ -110,7 +130,14 @@ class _SeriesTable:
         level: Level | None = "toa" if bands.suggests_toa(labels) else None
         notices = tuple(dict.fromkeys(self.notices))
         named = tuple((role, column) for role, column in self.columns.items() if column)
-        return Series(rows, level, bands.suggests_landsat(labels), notices=notices, columns=named)
+        return Series(
+            rows,
+            level,
+            bands.suggests_landsat(labels),
+            notices=notices,
+            columns=named,
+            has_ids=self.has_ids,
+        )
 
     def _is_band(self, label: str) -> bool:
         return self.names.knows(label) or tabular.column_key(label) == "ndvi"
@@ -147,9 +174,9 @@ class _SeriesTable:
             if column is None:
                 column, factor = tabular.find_column(self.table, name), hectares
         if column is None:
-            if vague := tabular.find_column(self.table, "area"):
+            if vague := next(filter(_LIKE_AN_AREA.search, self.others), None):
                 self.notices.append(
-                    f"The column {vague} has no unit, so rows are counted instead. If it is in "
+                    f"The column {vague} is not read as areas, so rows are counted. If it is in "
                     f'hectares, set area_ha = "{vague}" under [source.columns].'
                 )
             return None
@@ -279,8 +306,22 @@ class _SeriesTable:
         cause = f"there is no column of dates among {tabular.listed(list(self.table.columns))}"
         raise InputError(self.path, cause, "Add a column `date`, or name it under [source.columns]")
 
-    def _long_ids(self, facts: pd.DataFrame) -> pd.Series | str:
+    def _field_column(self, facts: pd.DataFrame) -> str | None:
+        """A database's `id` numbers the rows, and leaves the fields to a column like `field_id`."""
         column = self.columns["id"]
+        if column is None or self.settings.columns.id or not self.table[column].is_unique:
+            return column
+        for name in USUAL_NAMES["id"]:
+            other = tabular.find_column(self.table, name)
+            if other and not self.table[other].is_unique:
+                looks = facts.assign(id=self.table[other])
+                if looks.duplicated(["segment", "id", "day"]).mean() < 0.25:
+                    self.notices.append(f"{column} numbers the rows, so {other} is read as the id.")
+                    return other
+        return column
+
+    def _long_ids(self, facts: pd.DataFrame) -> pd.Series | str:
+        column = self.columns["id"] = self._field_column(facts)
         # Earth Engine's getRegion calls the image `id`, and tells the points apart by place.
         names_image = (
             column is not None
@@ -297,6 +338,7 @@ class _SeriesTable:
             tail = r"^.*\d{8}(T\d{6})?(_T\d\d[A-Z]{3})?(_|$)|^.*\d{4}_\d\d_\d\d(_|$)"
             return self.table[index].str.replace(tail, "", regex=True).replace("", "1")
         if not facts.duplicated(["segment", "day"]).any():
+            self.has_ids = False
             return "1"
         cause = f"there is no column of ids among {tabular.listed(list(self.table.columns))}"
         raise InputError(self.path, cause, "Add a column `id`, or name it under [source.columns]")
@@ -345,6 +387,7 @@ class _SeriesTable:
         )
         column = self.columns["id"] or tabular.find_column(self.table, _ENGINE_INDEX)
         facts["id"] = self._filled(column) if column else np.arange(1, count + 1).astype(str)
+        self.has_ids = column is not None
         repeated = facts.duplicated(["segment", "id"]).to_numpy()
         if column and repeated.any():
             fix = "Give each row its own id, or name the column of ids under [source.columns]"
