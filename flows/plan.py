@@ -35,6 +35,8 @@ def plan_run(study: Study, folder: Path) -> Plan:
     where = str(study.source.path or study.source.catalog)
     source = open_source(_without_output(study, folder), folder / "store" / "sources")
     inventory = source.inventory
+    if inventory.simulated:
+        study = study.model_copy(update={"simulated": True})
     region, settings, why = choose_region(study.region, study.calendar, inventory.centre)
     dates = [day for day in inventory.dates if not study.until or day <= study.until]
     if inventory.dates and not dates:

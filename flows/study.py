@@ -72,7 +72,7 @@ def run_study(
                 for outcome in work(jobs):
                     coordinator.take(outcome)
             watcher.activity("Writing tables and the report")
-            run = Run(folder, _record(plan, coordinator), study)
+            run = Run(folder, _record(plan, coordinator), plan.study)
             published = publish(run)
             return Finished(run, coordinator.write_status(run.record.finished), published)
 

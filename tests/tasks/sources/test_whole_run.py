@@ -34,3 +34,18 @@ def test_an_offset_declared_but_already_removed_fails_the_contract(seen, tmp_pat
 
     with pytest.raises(cropshare.InputError, match=r"\d\d\.tif.*%.*offset"):
         cropshare.estimate(tmp_path)
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_imagery_that_says_it_is_simulated_is_called_so(seen, tmp_path, simulated):
+    from cropshare.configs.study import load_study
+    from cropshare.flows.study import run_study
+    from cropshare.tasks.outputs.imagery import write_imagery
+    from cropshare.tasks.results import open_run
+
+    write_imagery(seen, tmp_path / "in", simulated=simulated)
+
+    finished = run_study(load_study(tmp_path / "in"), tmp_path / "out", orchestrate=False)
+
+    assert finished.run.study.simulated == open_run(tmp_path / "out").study.simulated == simulated
+    assert ("Simulated" in (tmp_path / "out" / "report.html").read_text()) == simulated
