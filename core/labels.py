@@ -35,7 +35,7 @@ class Reading:
     second_corn: NDArray[np.float32]  # the chance that corn follows its summer crop
     chances: NDArray[np.float32]  # (row, Crop), given that it is a summer crop
     misfit: NDArray[np.float32]  # its distance from the references: typically 1
-    ambiguous: bool = False  # the segment's one crop could as well be corn as soybean
+    ambiguous: bool = False  # quite another split of corn and soybean fits about as well
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cropshare.core.crops import Crop, Step
-from cropshare.core.labels import Classification, whole
+from cropshare.core.labels import Classification, primary_targets, whole
 from cropshare.core.series import fill_gaps, mean_of_seen
 from cropshare.core.target import Targets
 from cropshare.core.transform import SOIL
@@ -19,7 +19,9 @@ from cropshare.core.transform import SOIL
 # asphalt or concrete all season.
 _GREYS = (0.08, 0.25)
 # An ingredient that is not next door must earn its place by this much reflectance.
-_STRANGER_COST = 0.008
+_STRANGER_COST = 0.016
+# A blob that no mixture comes this near to is something else, and keeps its own label.
+_WORST_FIT = 0.035
 _STRIP = 0.25  # a blob with less interior than this is a strip
 
 
@@ -44,7 +46,10 @@ def unmixed_fractions(targets: Targets, classification: Classification) -> NDArr
     series = targets.reflectance.copy()
     kept = np.where(pure, 0, interior)[big, None, None]
     series[big] = kept * series[big] + (1 - kept) * targets.border_reflectance
-    labelled = np.where(big, step != Step.UNLABELLED, step == Step.CLUSTER)
+    labelled = (step != Step.UNLABELLED) & (big | ~primary_targets(targets))
+    # A narrow field of a crop that no wide one grows here cannot be made up from the others.
+    unmatched = np.setdiff1d([Crop.CORN, Crop.SOYBEAN, Crop.OTHER_SUMMER], crops)
+    labelled &= pure | (fractions[:, unmatched].sum(axis=1) < 0.25)
     mixed = np.flatnonzero(labelled & (interior < 1))
 
     row_of = np.append(np.where(pure, np.cumsum(pure) - 1, -1), -1)
@@ -136,6 +141,12 @@ def _unmix(
             weights[loser] -= moved
             for each in range(count):
                 slope[each] += moved * (gram[each, gainer] - gram[each, loser])
+        misfit = 0.0
+        for each in range(count):
+            for other in range(count):
+                misfit += weights[each] * weights[other] * gram[each, other]
+        if misfit > _WORST_FIT**2:
+            continue
         result[target] = 0
         for each in range(count):
             for crop in range(labels.shape[1]):

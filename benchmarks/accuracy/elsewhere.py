@@ -1,15 +1,22 @@
 """Places with no label for each field, or with one crop only: each has its own question."""
 
+import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from affine import Affine
+from numpy.typing import NDArray
+from pyproj import Transformer
 
 from benchmarks.accuracy.scoring import pair, score
 from benchmarks.accuracy.sites import CORN, UNKNOWN, Site, open_site
 from benchmarks.prepare import Case
+from cropshare.configs.study import load_study, with_settings
 from cropshare.core.crops import Crop
+from cropshare.core.pipeline import StageResults, run_stages
+from cropshare.flows.plan import plan_run
 
 
 def nebraska_totals(data: Path) -> list[float]:
@@ -47,8 +54,7 @@ def rows(data: Path, cases: dict[str, Case], nebraska: Site) -> Iterator[Sequenc
     for name, case in cases.items():
         if name.startswith("mato-grosso"):
             results = open_site(case).run()
-            soybean = results.enumeration.fractions.argmax(axis=1) == Crop.SOYBEAN
-            both = soybean & (results.classification.second_corn > 0.5)
+            both = _soybean_then_corn(results)
             truth = pd.read_csv(case.truth, dtype=str).set_index("id")["crop"]
             seasons.append(pd.Series(both, truth.loc[results.screening.layout.ids].to_numpy()))
     double = pd.concat(seasons)
@@ -62,3 +68,31 @@ def rows(data: Path, cases: dict[str, Case], nebraska: Site) -> Iterator[Sequenc
             f"{100 * double.loc[crops].mean():.1f}",
             true,
         )
+    for label, found in _sinop(data / "sinop-modis-cube").groupby(level=0):
+        measure = f"soybean then corn, in {label.lower()}"
+        yield "sinop", measure, f"{100 * found.mean():.1f}", 100 * (label == "Soybean-maize")
+
+
+def _soybean_then_corn(results: StageResults) -> NDArray[np.bool_]:
+    """(sample,)."""
+    soybean = results.enumeration.fractions.argmax(axis=1) == Crop.SOYBEAN
+    return (soybean & (results.classification.second_corn > 0.5))[results.targets.index]
+
+
+def _sinop(folder: Path) -> pd.Series:
+    """The verdict at each labelled point of the three seasons with crops, by its label."""
+    points, verdicts = pd.read_csv(folder / "samples.csv"), []
+    for season in (2011, 2012, 2013):
+        source = {"dates": folder / "timeline", "sensor": "modis"}
+        with tempfile.TemporaryDirectory() as scratch:
+            plan = plan_run(
+                with_settings(load_study(folder), season=season, source=source), Path(scratch)
+            )
+            observations = plan.segments[0].load()
+        grid, these = observations.layout.grid, points[points["to"].str.startswith(str(season))]
+        to_grid = Transformer.from_crs(4326, grid.crs, always_xy=True)
+        place = ~Affine(*grid.transform) * to_grid.transform(these["longitude"], these["latitude"])
+        columns, rows = (np.asarray(along).astype(int) for along in place)
+        both = _soybean_then_corn(run_stages(observations, plan.recipe.calendar))
+        verdicts.append(pd.Series(both.reshape(grid.shape)[rows, columns], these["label"]))
+    return pd.concat(verdicts)

@@ -43,7 +43,7 @@ def one_crop_removed(site: Site) -> Rows:
         yield (
             site.name,
             name,
-            f"{found.shares[gone]:.1f}",
+            f"{found.shares[gone]:.2f}",
             f"{found.recall[left]:.2f}",
             f"{found.unresolved:.1f}",
         )
@@ -56,6 +56,7 @@ def spoiled_dates(site: Site, draws: int = 20) -> Rows:
     summer = whole.enumeration.fractions[:, : Crop.OTHER_SUMMER].sum(axis=1)
     greenest = np.nanargmax(mean_of_seen(whole.targets.greenness, summer))
     peak = site.calendar.date_of(whole.targets.days[greenest])
+    usual_green_up = site.calendar.date_of(site.calendar.green_up())
     kept = round(2 * len(dates) / 3)
     trials = {
         f"a third dropped, {draws} draws": [
@@ -66,6 +67,7 @@ def spoiled_dates(site: Site, draws: int = 20) -> Rows:
         "the peak's 30 days removed": [
             site.on_dates([d for d in dates if abs((d - peak).days) > 15])
         ],
+        "no date before green-up": [site.on_dates([d for d in dates if d > usual_green_up])],
         "no SWIR": [site.with_bands("blue", "green", "red", "nir")],
         "red and NIR alone": [site.with_bands("red", "nir")],
     }

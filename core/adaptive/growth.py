@@ -25,7 +25,7 @@ class Growth:
     green_up: NDArray[np.float32]  # the day on which it is half way from trough to peak
     peak_day: NDArray[np.float32]
     senescence: NDArray[np.float32]  # the day on which it is half way back to bare
-    trough: NDArray[np.float32]  # NDVI before green-up
+    trough: NDArray[np.float32]  # NDVI before green-up; NaN if the soil was missed
     peak: NDArray[np.float32]  # NDVI
     aftermath: NDArray[np.float32]  # the lowest NDVI after the peak
     rise_days: NDArray[np.float32]  # from a fifth to four fifths of the way up
@@ -87,15 +87,21 @@ def _fit_all(
         looks = _without_dips(ndvi[target], days, spans[2], spans[3])
         if len(looks) < 2:
             continue
+        looks = looks[_after_hidden_sowing(days[looks], ndvi[target][looks], spans) :]
         times, values = days[looks], ndvi[target][looks]
         curve = _curve(times, values)
-        top, foot = _strongest_rise(curve, times[0], spans[0], spans[1])
+        late_start = times[0] > spans[0] - 5
+        top, foot = _strongest_rise(curve, times[0], spans[0], spans[1], late_start)
         out = shape[:, target]
         out[12], out[13] = times[0], times[-1]
         out[15] = _longest_gap(times, spans[2], spans[3])
         if top < 0:
             continue
         peak, trough = curve[top], max(curve[foot], 0.1)
+        # A series that begins in summer may have missed the bare soil, and the green-up too.
+        soil_missed = late_start and trough > 0.3 and foot * _STEP_DAYS < 60 and spans[3] < 0
+        soil_missed &= foot == 0 or trough > 0.45
+        trough = _BARE_NDVI if soil_missed else trough
         # A crop that is still rising at the last look is measured against where it is heading.
         rising = top >= len(curve) - 3 and peak - curve[max(top - 6, 0)] > 0.05
         height = max((max(peak, _CLOSED_NDVI) if rising else peak) - trough, 0.0)
@@ -109,19 +115,24 @@ def _fit_all(
         down = times[0] + _crossing(curve, top, end, peak - 0.5 * drop)
         fall = _crossing(curve, top, end, peak - 0.7 * drop)
         fall -= _crossing(curve, top, end, peak - 0.2 * drop)
-        length = 95.0 if np.isnan(down - up) else min(max(down - up, 50.0), 130.0)
+        length = 92.0 if np.isnan(down - up) else min(max(down - up, 50.0), 130.0)
 
         out[0], out[1], out[2] = up, times[0] + _STEP_DAYS * top, down
-        out[3], out[4], out[5] = trough, peak, curve[top : top + 65].min()
+        out[3], out[4], out[5] = (
+            np.nan if soil_missed else trough,
+            peak,
+            curve[top : top + 65].min(),
+        )
         out[6], out[7] = rise, fall
         out[8], out[9] = _longest_gap(times, up, up), _longest_gap(times, down, down)
-        out[10] = _longest_gap(times, up + 15, up + length - 15)
+        begun = down - length if np.isnan(up) else up
+        out[10] = _longest_gap(times, begun + 15, begun + length - 15)
         out[11] = np.abs(times - (up - 35)).min()
         for step in range(foot, -1, -1):
             if height > 0.2 and curve[step] > trough + 0.5 * height:
                 out[14] = up - (times[0] + _STEP_DAYS * step)
                 break
-        centres = (up, up + 0.3 * length, up + 0.65 * length, down)
+        centres = (up, begun + 0.3 * length, begun + 0.65 * length, down)
         for stage in range(4):
             canopy = stage in (EARLY_CANOPY, LATE_CANOPY)
             level = peak if canopy else (trough + 0.5 * height if stage == 0 else peak - 0.5 * drop)
@@ -130,6 +141,13 @@ def _fit_all(
                 (out[8] - 20) / 3 if canopy and out[8] > 20 else 0.0,
                 by_stage[target, stage],
             )  # fmt: skip
+        # One look cannot stand for both halves of the canopy: corn would seem not to fade.
+        middle = begun + 0.475 * length
+        in_canopy = values > peak - 0.25
+        for stage, in_half in ((EARLY_CANOPY, times <= middle), (LATE_CANOPY, times > middle)):
+            near = np.abs(times - centres[stage]) < 30
+            if not (in_canopy & in_half & near).any():
+                by_stage[target, stage] = np.nan
 
 
 @numba.njit(cache=True, nogil=True)
@@ -153,6 +171,19 @@ def _without_dips(
     return looks[:count]
 
 
+@numba.njit(cache=True, nogil=True)
+def _after_hidden_sowing(
+    times: NDArray[np.float64], values: NDArray[np.float64], spans: NDArray[np.float64]
+) -> int:
+    """The first look to use. Between green looks, a long spring gap may hide a whole sowing."""
+    for look in range(1, len(times) - 1):
+        in_time = times[look - 1] < spans[0] + 15 and spans[0] < times[look] < spans[1]
+        long_gap = times[look] - times[look - 1] > 45 and spans[3] < 0
+        if in_time and long_gap and min(values[look - 1], values[look]) > 0.45:
+            return look
+    return 0
+
+
 @numba.njit(cache=True, nogil=True, error_model="numpy")
 def _curve(times: NDArray[np.float64], values: NDArray[np.float64]) -> NDArray[np.float64]:
     curve, look = np.empty(int((times[-1] - times[0]) / _STEP_DAYS) + 1), 0
@@ -171,7 +202,7 @@ def _curve(times: NDArray[np.float64], values: NDArray[np.float64]) -> NDArray[n
 
 @numba.njit(cache=True, nogil=True)
 def _strongest_rise(
-    curve: NDArray[np.float64], start: float, first: float, last: float
+    curve: NDArray[np.float64], start: float, first: float, last: float, late_start: bool
 ) -> tuple[int, int]:
     """The top and foot of the season; the top is -1 if the series misses the window."""
     best, top, foot, lowest = -np.inf, -1, 0, 0
@@ -184,7 +215,8 @@ def _strongest_rise(
             for other in range(lowest + 1, step + 1):
                 if curve[other] <= curve[lowest]:
                     lowest = other
-        strength = 1.5 * curve[step] - max(curve[lowest], _BARE_NDVI)
+        floor = min(curve[lowest], 0.3) if late_start and step < reach // 2 else curve[lowest]
+        strength = 1.5 * curve[step] - max(floor, _BARE_NDVI)
         if first <= start + step * _STEP_DAYS <= last and strength > best:
             best, top, foot = strength, step, lowest
     return top, foot

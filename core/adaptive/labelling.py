@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cropshare.core.adaptive import land_use
 from cropshare.core.adaptive.growth import EARLY_CANOPY, LATE_CANOPY, Growth, ndvi_of
 from cropshare.core.adaptive.mixture import Adaptation, Fields
-from cropshare.core.adaptive.profiles import FEATURES, features_of, seeds_for
+from cropshare.core.adaptive.profiles import FEATURES, GREEN_UP, features_of, seeds_for
 from cropshare.core.calendar import Calendar
 from cropshare.core.crops import Crop, Step, Stratum
 from cropshare.core.labels import (
@@ -33,6 +33,7 @@ _TYPICAL_MISFIT = 2.5
 _MOST_FITTED = 600  # fields; more change the references no further
 _MOST_BORROWED = 150
 _LONG_GAP_DAYS = 35
+_STRIP_FIELD_PX = 12  # a little blob this large may be a narrow field
 _WORTH_A_NOTICE = 0.01  # of the segment
 
 
@@ -105,7 +106,7 @@ def classify(
 
 def _read(targets: Targets) -> Reading:
     """All that a target's own series says, before any is compared with another."""
-    chosen = np.flatnonzero(primary_targets(targets))
+    chosen = np.flatnonzero(primary_targets(targets) | (targets.size >= _STRIP_FIELD_PX))
     calendar, days, bands = targets.calendar, targets.days, targets.bands
     reflectance = targets.reflectance[chosen]
     ndvi = ndvi_of(reflectance, bands)
@@ -115,8 +116,8 @@ def _read(targets: Targets) -> Reading:
 
     second_crop, second_corn = land_use.second_season(reflectance, bands, days, calendar, growth)
     # A crop in the second season alone is cotton, or corn whose first crop may have gone unseen.
-    other_use[second_crop > 0.5] = Crop.OTHER_SUMMER
-    other_use[second_corn > 0.5] = Crop.SUMMER_UNRESOLVED
+    other_use[second_crop > _SURE] = Crop.OTHER_SUMMER
+    other_use[(second_crop > _SURE) & (second_corn > 0.5)] = Crop.SUMMER_UNRESOLVED
 
     # Where the season itself cannot say, the pattern of green has the last word.
     stratum = targets.stratum[chosen]
@@ -126,6 +127,11 @@ def _read(targets: Targets) -> Reading:
     by_stratum = (blind & (stratum != Stratum.SUMMER_CROP)) | unseen
     other_use[by_stratum] = crop_of_stratum(stratum[by_stratum])
     summer[unseen] = 0
+    # Green when first seen and green still, it may be a crop or grass until autumn tells.
+    neither_end = np.isnan(growth.trough) & np.isnan(growth.green_up) & (growth.aftermath > 0.45)
+    neither_end &= growth.last_look < land_use.usual_last_green_up(calendar) + 95
+    neither_end &= stratum != Stratum.PERMANENT_VEGETATION
+    other_use[neither_end], summer[neither_end] = Crop.UNKNOWN, 0
     to_come = _may_yet_be_a_crop(growth, calendar) & (other_use == Crop.NON_VEGETATED)
     summer[to_come] = 1
 
@@ -152,9 +158,7 @@ def _read(targets: Targets) -> Reading:
 
 def _may_yet_be_a_crop(growth: Growth, calendar: Calendar) -> NDArray[np.bool_]:
     """Dry land that is still bare while fields are still coming up."""
-    major = [p.green_up.last for p in calendar.plantings if p.usual_share >= 0.1]
-    latest = max(major, default=land_use.sowing_span(calendar).last)
-    return (growth.last_look < latest + 15) & (growth.peak > 0.1)
+    return (growth.last_look < land_use.usual_last_green_up(calendar) + 15) & (growth.peak > 0.1)
 
 
 def _split(reading: Reading, calendar: Calendar, donors: list[Labelling] | None = None) -> Reading:
@@ -174,7 +178,8 @@ def _split(reading: Reading, calendar: Calendar, donors: list[Labelling] | None 
     weights = np.concatenate([part.fit_weight[rows] for part, rows in parts]).astype(np.float64)
     is_own = np.arange(len(weights)) < len(own)
     adaptation = Adaptation(Fields(features, errors, seeds), weights, is_own, seeds)
-    references = adaptation.references(has_swir=bool(used[FEATURES.index("late swir1")]))
+    well_seen = used[FEATURES.index("late swir1")] and reading.errors[own, GREEN_UP].mean() < 5
+    references = adaptation.references(bool(well_seen))
 
     chances, misfit = reading.chances.copy(), reading.misfit.copy()
     wanted = np.flatnonzero(~reading.unresolved)
@@ -199,10 +204,18 @@ def _doubts(targets: Targets, reading: Reading) -> list[str]:
         notices.append(
             f"{share:.0%} of the segment has not been seen with a closed canopy, and is unresolved."
         )
+    if (
+        share := part
+        @ ((1 - reading.summer) * (reading.other_use == Crop.UNKNOWN) * ~blind[reading.chosen])
+    ) >= _WORTH_A_NOTICE:
+        notices.append(
+            f"{share:.0%} of the segment was green whenever it was seen, and is unknown: dates "
+            "from before planting or after harvest would tell crops from grass and trees."
+        )
     if reading.ambiguous:
         notices.append(
-            "One summer crop dominates, and these bands and dates cannot say whether it is corn or "
-            "soybean. A SWIR band, or neighbouring segments in the same run, would settle it."
+            "These bands and dates cannot say whether the summer crops here are corn or soybean. A "
+            "SWIR band, more dates, or neighbouring segments in the same run may settle it."
         )
     split = part * reading.summer * ~reading.unresolved
     if split.sum() < _WORTH_A_NOTICE or reading.ambiguous:
@@ -211,6 +224,12 @@ def _doubts(targets: Targets, reading: Reading) -> list[str]:
         notices.append(
             f"{share:.0%} of the summer crops went unseen for over {_LONG_GAP_DAYS} days near "
             "their peak, so the split between them is less sure than usual."
+        )
+    no_start = np.isnan(reading.features[:, GREEN_UP])
+    if (share := np.average(no_start, weights=split)) > 0.25:
+        notices.append(
+            f"{share:.0%} of the summer crops were not seen to green up, so the split between them "
+            "is less sure than usual. Add dates from the spring."
         )
     if (share := np.average(reading.chances.max(axis=1) < 0.8, weights=split)) > 0.25:
         notices.append(f"{share:.0%} of the summer crops lie between two references.")

@@ -34,6 +34,12 @@ def sowing_span(calendar: Calendar) -> Window:
     return Window(min(w.first for w in windows), max(w.last for w in windows))
 
 
+def usual_last_green_up(calendar: Calendar) -> float:
+    """The day by which the plantings that matter are half green."""
+    major = [p.green_up.last for p in calendar.plantings if p.usual_share >= 0.1]
+    return max(major, default=sowing_span(calendar).last)
+
+
 def changeover(calendar: Calendar) -> Window | None:
     second = calendar.second_corn
     return second and Window(second.first - 35, second.last - 15)
@@ -58,10 +64,16 @@ def summer_crop_chance(
     span = sowing_span(calendar)
     sowing_seen = growth.sowing_gap <= 20
     # Where cloud hides the harvest between two crops, they look like one long, very green season.
-    one_season = ~((growth.changeover_gap > _HIDDEN_DAYS) & (growth.peak > 0.84))
-    canopy_nir = growth.reflectance[:, [EARLY_CANOPY, LATE_CANOPY], bands.index("nir")]
+    canopy_nir = np.fmax(*growth.reflectance[:, [EARLY_CANOPY, LATE_CANOPY], bands.index("nir")].T)
+    lush = (growth.peak > 0.84) & ~(canopy_nir < 0.42)
+    one_season = ~((growth.changeover_gap > _HIDDEN_DAYS) & lush)
     ended = growth.last_look > np.fmax(growth.green_up, span.first) + 135
+    # With its beginning unseen, only dying back to bare ground in time shows that it was a crop.
+    end_alone = np.isnan(growth.trough) & ~(growth.rise_days > 0)
+    latest = usual_last_green_up(calendar)
     chance = _chance(
+        _past(growth.aftermath, 0.35, 0.6) * end_alone * (growth.last_look > latest + 75),
+        _past(np.fmin(growth.senescence, growth.last_look), latest + 100, latest + 130) * end_alone,
         _past(growth.trough, 0.3, 0.6) * np.where(sowing_seen, 1, 0.5),
         _past(growth.peak, 0.7, 0.3),
         _past(growth.peak - growth.trough, 0.45, 0.1) * np.where(sowing_seen, 1, 0.3),
@@ -72,7 +84,7 @@ def summer_crop_chance(
         _past(growth.rise_days, 40, 100) * (growth.green_up_gap <= 35),
         _past(growth.aftermath, 0.35, 0.75) * ended * one_season,
         _past(growth.bare_days, 30, 10),  # hay is green again a fortnight after it is cut
-        _past(np.fmax.reduce(canopy_nir, axis=1), 0.3, 0.15),  # marsh and rough grass are dark
+        _past(canopy_nir, 0.3, 0.15),  # marsh and rough grass are dark
     )
     return np.where(growth.peak > 0.3, chance, 0).astype(np.float32)
 
@@ -111,12 +123,15 @@ def second_season(
     second = fit_growth(reflectance[:, later], bands, days[later], within, between)
     hidden = first.changeover_gap > _HIDDEN_DAYS
     length = np.where(hidden, np.nan, _green_days(second))
-    late_nir = second.reflectance[:, LATE_CANOPY, bands.index("nir")]
+    nir = bands.index("nir")
+    late_nir = second.reflectance[:, LATE_CANOPY, nir]
     crop = _chance(
         _past(second.peak, 0.78, 0.55),
         _past(second.peak - second.trough, 0.25, 0.0) * ~hidden,
         _past(second.green_up, window.last + 10, window.last + 40),
         _past(length, 60, 30),
+        _past(np.fmax(*second.reflectance[:, [EARLY_CANOPY, LATE_CANOPY], nir].T), 0.36, 0.24),
+        _past(second.aftermath, 0.35, 0.6) * hidden,
         _past(second.aftermath, 0.5, 0.75) * (second.last_look > window.last + 120),
     )
     crop *= second.peak > 0.5

@@ -24,9 +24,11 @@ _MOST_FOR_MEANS, _MOST_FOR_SCATTER = 60, 400
 # What the seeds are worth, in fields, for the scatter and for the crop mix.
 _SEED_SCATTER, _SEED_MIX = 60, 2
 _RARE = 0.25  # of corn and soybean together
-# Log odds: to call a lone crop corn or soybean, to believe in a rare second crop, and to disbelieve
-# a common one.
-_DECISIVE, _FOR_RARE_CROP, _AGAINST_COMMON_CROP = 1.5, 3.0, 5.0
+# Log odds for a reading with two crops, from one with a mere trace of the second to a fair share.
+_TWO_CROPS = (-3.0, 5.0)
+# Readings whose log odds differ by less than the first, and corn shares by more than the second,
+# leave the segment undecided.
+_DECISIVE, _FAR_APART = 1.5, 0.35
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +39,7 @@ class References:
     means: Floats  # (component, feature)
     covariance: Floats  # (feature, feature) among fields, in units of each component's scales
     support: float = 0.0  # log odds: the fit to the fields, less the distance from the seeds
-    ambiguous: bool = False  # its one crop could as well be corn as soybean
+    ambiguous: bool = False  # quite another split of corn and soybean fits about as well
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,7 +106,7 @@ class Adaptation:
         self._fields, self._weights, self._own, self._seeds = fields, weights, own, seeds
         self._place_precision = np.linalg.inv(seeds.place)
 
-    def references(self, has_swir: bool) -> References:
+    def references(self, well_seen: bool) -> References:
         """The best reading of the segment."""
         crops = self._seeds.crops
         is_main, everything = crops <= Crop.SOYBEAN, np.ones(len(crops), dtype=np.bool_)
@@ -117,14 +119,14 @@ class Adaptation:
         main_share = free.shares[is_main].sum()
         if main_share < 0.1 or Crop.CORN not in crops or Crop.SOYBEAN not in crops:
             return free
-        if not self._own.all() or (has_swir and not self._has_rare_crop(free)):
+        if not self._own.all() or (well_seen and not self._has_rare_crop(free)):
             return free  # borrowed references, or two plain crops, leave no doubt which is which
         return self._one_crop_or_two(free)
 
     def _one_crop_or_two(self, free: References) -> References:
         """Weigh a fit against readings in which its corn and soybean are all one crop.
 
-        Where one of them comes out rare, or no SWIR holds them apart, the fit may have settled on
+        Where one of them comes out rare, or bands and dates are few, the fit may have settled on
         the wrong crop, or cut the only one in two.
         """
         seeds, fields = self._seeds, self._fields
@@ -137,18 +139,23 @@ class Adaptation:
         )
         from_lesser = corn if self._corn_part(free) < 0.5 else soybean
         again = self._fitted(np.ones(len(held), dtype=np.bool_), start=from_lesser)
-        free = max(free, again, key=lambda reading: reading.support)
 
         usual_corn = self._corn_part(corn)
-        odds = corn.support - soybean.support + np.log(usual_corn / (1 - usual_corn))
-        alone = corn if odds > 0 else soybean
-        margin = _FOR_RARE_CROP if self._has_rare_crop(free) else -_AGAINST_COMMON_CROP
-        if free.support > alone.support + margin:
-            return free
-        # The other crop keeps its seed, moved with the place, and gets the fields that fit it.
-        for _ in range(_ROUNDS // 2):
-            alone = replace(alone, shares=self._shares(fields.match(alone).chances @ self._weights))
-        return replace(alone, ambiguous=bool(abs(odds) < _DECISIVE))
+        lean = np.log(usual_corn / (1 - usual_corn)) / 2
+        # Each reading with its log odds, and its share of corn among corn and soybean.
+        rivals = [(corn.support + lean, 1.0, corn), (soybean.support - lean, 0.0, soybean)]
+        for reading in (free, again):
+            part = self._corn_part(reading)
+            belief = np.interp(min(part, 1 - part), [0, _RARE], _TWO_CROPS)
+            rivals.append((reading.support + belief, part, reading))
+        odds, part, best = max(rivals, key=lambda rival: rival[0])
+        ambiguous = any(o > odds - _DECISIVE and abs(p - part) > _FAR_APART for o, p, _ in rivals)
+        if best is corn or best is soybean:
+            # The other crop keeps its seed, moved with the place, and gets the fields that fit it.
+            for _ in range(_ROUNDS // 2):
+                counts = fields.match(best).chances @ self._weights
+                best = replace(best, shares=self._shares(counts))
+        return replace(best, ambiguous=ambiguous)
 
     def _corn_part(self, references: References) -> float:
         shares, crops = references.shares, self._seeds.crops

@@ -207,7 +207,7 @@ def features_of(
         / 2,
         "senescence": by_stage[:, stages.SENESCENCE],
     }
-    rose = growth.trough < 0.55
+    rose = ~(growth.trough >= 0.55)
     timing = {
         "green_up": (growth.green_up, rose),
         "senescence": (growth.senescence, growth.senescence_gap > 0),

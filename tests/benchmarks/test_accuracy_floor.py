@@ -49,6 +49,12 @@ def test_four_bands_in_nebraska(cases, real_data):
     assert 100 * shares[:2] == pytest.approx(totals, abs=4)
 
 
+def test_a_late_start_in_the_pampas(cases):
+    site = open_site(cases("argentina-2019-20")[0])
+    late = site.on_dates([day for day in site.observations.dates if day.year == 2020])
+    assert np.all(score([(late.fractions(), late.truth)]).error < 4)
+
+
 def test_maize_after_a_catch_crop_in_flanders(cases):
     site = open_site(cases("flanders-maize-2018")[0])
     assert np.all(score([(site.fractions(), site.truth)]).error < (5, 3))

@@ -47,11 +47,8 @@ def test_planted_shares_come_back_through_bad_weather(land, method, within):
 
     assert results.enumeration.shares == pytest.approx(land.shares, abs=within)
     assert results.enumeration.shares.sum() == pytest.approx(1, abs=1e-9)
-    assert set(results.classification.step[~results.targets.big]) <= {
-        Step.CLASSIC,
-        Step.CLUSTER,
-        Step.UNLABELLED,
-    }
+    crumbs = ~results.targets.big & (results.targets.size < 10)
+    assert set(results.classification.step[crumbs]) <= {Step.CLASSIC, Step.CLUSTER, Step.UNLABELLED}
     assert results.enumeration.step_shares[Step.CLUSTER] > 0.02
 
 

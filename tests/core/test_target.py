@@ -23,6 +23,16 @@ def test_planted_fields_come_back_as_blobs():
     assert all(len(set(fields[blobs == blob])) == 1 for blob in range(blobs.max() + 1))
 
 
+def test_a_crumb_joins_its_field_but_an_equally_near_field_and_a_stranger_do_not():
+    image = np.zeros((1, 20, 20), np.float32)
+    image[0, :, 10:], image[0, 5, 4], image[0, 12, 4] = 0.018, 0.018, 0.05
+
+    blobs = make_blobs(image, np.ones((20, 20), np.uint8), tolerance=0.02)
+
+    assert blobs[5, 4] == blobs[0, 0]
+    assert sorted(np.bincount(blobs.ravel())) == [1, 199, 200]
+
+
 @given(st.integers(0, 10**6), st.integers(1, 14), st.integers(1, 14))
 def test_every_pixel_inside_is_in_one_connected_blob_of_one_group(seed, rows, columns):
     random = np.random.default_rng(seed)

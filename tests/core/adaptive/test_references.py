@@ -56,6 +56,36 @@ def test_a_season_may_cross_new_year():
     assert shares[:2] == pytest.approx(land.shares[:2], abs=0.03)
 
 
+@pytest.mark.parametrize("missing", [DATES[:5], DATES[1:5]])
+def test_crops_whose_green_up_was_missed_are_not_taken_for_grass(missing):
+    land = landscape(mix={"corn": 4, "soybean": 3, "wheat_soybean": 1, "pasture": 1, "woods": 1})
+    results = stages(on_dates(land.observations, lambda day: day not in missing))
+
+    assert results.enumeration.shares[:2] == pytest.approx(land.shares[:2], abs=0.04)
+    assert results.classification.notices
+
+
+def test_land_that_was_only_ever_seen_green_is_unknown():
+    midsummer = on_dates(landscape().observations, lambda day: day in DATES[6:9])
+    results = stages(midsummer)
+
+    assert results.enumeration.shares[Crop.UNKNOWN] > 0.7
+    assert "green whenever it was seen" in " ".join(results.classification.notices)
+
+
+def test_a_field_too_narrow_to_have_an_interior_keeps_its_own_crop():
+    land = landscape(mix={"soybean": 1})
+    corn = landscape(mix={"corn": 1})
+    strip = (np.arange(120 * 150) % 150) // 2 == 20
+    typical = corn.observations.reflectance[..., corn.pure & (corn.crops == Crop.CORN)]
+    land.observations.reflectance[..., strip] = typical.mean(axis=-1, keepdims=True)
+
+    results = stages(land)
+
+    assert not results.targets.big[results.targets.index[strip]].any()
+    assert results.enumeration.fractions[results.targets.index[strip], Crop.CORN].mean() > 0.9
+
+
 def test_a_gap_at_the_peak_is_reported():
     gappy = on_dates(landscape().observations, lambda day: day not in DATES[6:8])
     assert "less sure" in " ".join(stages(gappy).classification.notices)
