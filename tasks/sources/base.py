@@ -1,7 +1,7 @@
 """What every source gives the pipeline."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal, Protocol
 
@@ -60,6 +60,14 @@ class Inventory:
     centre: tuple[float, float] | None  # longitude, latitude
     notices: tuple[str, ...] = ()  # skipped files, inferred scales and the like
     simulated: bool = False  # some file says so of itself
+
+    def without_segments(self, names: Collection[str], why: str) -> "Inventory":
+        """With a notice of the user's own segments that a run leaves out."""
+        if not names:
+            return self
+        more = f" and {len(names) - 8} more" if len(names) > 8 else ""
+        notice = f"Segments left out, as {why}: {', '.join(sorted(names)[:8])}{more}."
+        return replace(self, notices=tuple(dict.fromkeys((*self.notices, notice))))
 
 
 class Source(Protocol):

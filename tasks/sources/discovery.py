@@ -54,6 +54,7 @@ class Findings:
     series_cubes: list[Entry] = field(default_factory=list)  # of fields, not pixels
     unread: list[str] = field(default_factory=list)  # files in a form that is not read
     band_folders: set[str] = field(default_factory=set)  # such as `a/red`, with one band in each
+    names: set[str] = field(default_factory=set)  # all that [[source.scenes]] can match
     simulated: bool = False
 
 
@@ -113,6 +114,7 @@ class _Discovery:
             except UnreadableError as failure:
                 self.found.skipped.append(Skipped(entry.name, unreadable(failure), day))
                 self.broken.add((day, key))
+        self.found.names = {entry.name for entry in rasters} | {key[2] for key in groups}
         whole = [pieces for key, pieces in groups.items() if key[:2] not in self.broken]
         for pieces in self._joined(whole):
             try:
@@ -262,6 +264,11 @@ class _Discovery:
             elif label:
                 undated[index] = label
         if dated:
+            if undated:
+                texts = ", ".join(described[index] for index in list(undated)[:6])
+                cause = f"the names of some bands give no date, such as {texts}"
+                fault = InputError(f"part of {name}", cause, "Name them as the others are named")
+                self.found.skipped.append(Skipped(name, fault))
             return dated
         steps = max(Counter(undated.values()).values(), default=0)
         if day is None and steps <= 1 and not (steps and len(self.timeline) == 1):

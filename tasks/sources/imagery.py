@@ -25,7 +25,7 @@ from cropshare.tasks.sources.listing import unread_notices
 from cropshare.tasks.sources.looks import WHOLE, Look, UnreadableError
 from cropshare.tasks.sources.memo import Memo
 from cropshare.tasks.sources.sampling import draw_sample
-from cropshare.tasks.sources.scaling import Evidence, settle
+from cropshare.tasks.sources.scaling import Evidence, settle, unmatched_notices
 from cropshare.tasks.sources.scanning import COVERAGE_SIDE, Scanner
 
 
@@ -45,7 +45,7 @@ class ImagerySource:
             replace(look, folder=segment_of(name, self._folders))
             for look, (name, _) in zip(found.looks, files, strict=True)
         ]
-        notices = unread_notices(found.unread)
+        notices = [*unread_notices(found.unread), *unmatched_notices(study.source, found.names)]
         if not study.segments.folders and share_out_dates(placed, self._folders.values()):
             placed, self._folders = found.looks, {}
             notices.append(
@@ -216,6 +216,8 @@ class ImagerySource:
             for folder, fault in reversed(skipped)
             if folder not in by_folder and (folder != WHOLE or not self._folders)
         } | settlement.faults
+        absent = {look.folder for look in self.looks} - {*by_folder, *faults, WHOLE}
+        outside = []
         segments: list[Segment] = [assembly.failed(name, fault) for name, fault in faults.items()]
         for folder, held in by_folder.items():
             if folder not in faults:
@@ -223,6 +225,10 @@ class ImagerySource:
                 segments += assembly.assemble(
                     cuts, held, self.scanner.digest, self._study, level, notices
                 )
+                outside += [] if cuts or folder == WHOLE else [folder]
+        self.inventory = self.inventory.without_segments(
+            absent, "they have no date in the season"
+        ).without_segments(outside, "they lie outside the area")
         return segments
 
     def _cuts(self, folder: str, looks: Sequence[Look]) -> list[Cut]:

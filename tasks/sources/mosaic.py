@@ -18,6 +18,7 @@ from cropshare.tasks.sources import grids, resampling
 from cropshare.tasks.sources.base import SampleDesign
 from cropshare.tasks.sources.geotiffs import gdal_settings
 from cropshare.tasks.sources.looks import Layer, Look, Raster, UnreadableError
+from cropshare.tasks.sources.one_scale import require_one_scale
 from cropshare.tasks.sources.quality import decode_mask
 from cropshare.tasks.sources.stacks import OpenStacks
 
@@ -89,6 +90,7 @@ class ImagerySegment:
             raise (PassingError if passing else InputError)(
                 f"Segment {self.segment_id}", cause, fix
             )
+        require_one_scale(scenes, self.bands, reflectance[: len(scenes)])
         notices = [*self.notices, *(f"A scene was skipped: {failure}." for failure in failures)]
         unseen = (quality[: len(scenes)] == Quality.MISSING).all(axis=0)
         if self.outline is None and unseen.mean() > 0.05:

@@ -22,6 +22,7 @@ from cropshare.tasks.sources.listing import (
 )
 from cropshare.tasks.sources.looks import UnreadableError
 from cropshare.tasks.sources.memo import Memo
+from cropshare.tasks.sources.scaling import unmatched_notices
 
 if TYPE_CHECKING:
     from cropshare.tasks.sources.series import Series
@@ -106,7 +107,9 @@ def _open_series(
         nothing = InputError(root, f"it holds no imagery and no series{but}", _WHAT_IS_READ)
         raise faults[0] if faults else nothing
     series = parts[0] if len(parts) == 1 else join_series(parts)
+    unmatched = unmatched_notices(study.source, read_now)
     skipped = (f"Skipped {fault}".replace(f"{root}/", "") for fault in faults)
     return SeriesSource(
-        replace(series, notices=(*skipped, *unread_notices(unread), *series.notices)), study
+        replace(series, notices=(*skipped, *unread_notices(unread), *unmatched, *series.notices)),
+        study,
     )

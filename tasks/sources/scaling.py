@@ -1,7 +1,7 @@
 """From stored numbers to reflectance: what is declared, else what the values allow."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from fnmatch import fnmatchcase
@@ -82,6 +82,14 @@ def stated_for(settings: SourceSettings, *names: str) -> SceneSettings:
         if any(matches(name, entry.match) for name in names):
             stated |= entry.model_dump(exclude_none=True, exclude={"match"})
     return SceneSettings.model_construct(None, match="", **stated)
+
+
+def unmatched_notices(settings: SourceSettings, names: Collection[str]) -> list[str]:
+    return [
+        f"match = {entry.match!r} under [[source.scenes]] fits no file, so it changes nothing."
+        for entry in settings.scenes
+        if not any(matches(name, entry.match) for name in names)
+    ]
 
 
 def matches(name: str, pattern: str) -> bool:

@@ -15,6 +15,7 @@ from cropshare.tasks.files import digest_bytes
 from cropshare.tasks.sources import limits
 from cropshare.tasks.sources.base import Inventory, SampleDesign, Segment
 from cropshare.tasks.sources.memo import digest_of
+from cropshare.tasks.sources.one_scale import require_one_scale
 from cropshare.tasks.sources.scaling import (
     LOWEST_FILL,
     SATURATED,
@@ -156,6 +157,8 @@ class SeriesSource:
             except InputError as fault:
                 digest = digest_of("failed", fault.args[1:])
                 segments.append(SeriesSegment(name, {}, digest, {}, _centre(held), fault))
+        absent = set(self.rows["segment"].unique()) - {one.segment_id for one in segments}
+        self.inventory = self.inventory.without_segments(absent, "they have no date in the season")
         if not any(segment.scene_digests for segment in segments):
             segments[0].load()  # raises its fault, which says more than that there are no dates
         return sorted(segments, key=lambda segment: segment.segment_id)
@@ -266,6 +269,7 @@ def _observations(name: str, rows: pd.DataFrame, level: Level, notices: list[str
             days, sorted(commonest.items()), strict=True
         )
     )
+    require_one_scale(scenes, bands, reflectance)
     return Observations(scenes, tuple(bands), reflectance, quality, layout, level, tuple(notices))
 
 

@@ -353,11 +353,19 @@ class _SeriesTable:
 
     def _wide_looks(self) -> Looks:
         looks: Looks = defaultdict(dict)
+        undated = []
         spaced = [re.sub(r"(?<=\d) (?=\d)", "-", column) for column in self.others]
         for column, (day, rest) in zip(self.others, self._date_in_names(spaced), strict=True):
             label, rest = (rest.strip("_-. "), "") if self._is_band(rest) else self.names.find(rest)
             if day and label:
                 looks[day, rest][label] = column
+            elif label and rest:
+                undated.append(column)
+        if looks and undated:
+            self.notices.append(
+                f"Columns of {self.name} were left out, as their names give no date: "
+                f"{tabular.listed(undated, 6)}."
+            )
         return looks or self._numbered_looks()
 
     def _numbered_looks(self) -> Looks:

@@ -6,17 +6,20 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from shapely import box
 
 from cropshare.core.errors import InputError
 from cropshare.core.observations import Quality
 from tests.tasks.sources.writing import (
     DAYS,
+    NORTH,
     WEST,
     flat,
     load,
     opened,
     segments_of,
     transform,
+    write_outlines,
     write_season,
     write_tif,
 )
@@ -134,6 +137,46 @@ class TestImagery:
         assert seen.dates == (date(2021, 7, 14),)
         assert np.flatnonzero(seen.quality == Quality.MISSING).tolist() == list(range(10))
 
+    def test_a_date_in_percent_among_counts_is_refused(self, tmp_path):
+        write_season(tmp_path)
+        write_season(tmp_path, 5, 30, DAYS[1:2])
+        with pytest.raises(InputError, match=f"{DAYS[1]}.tif: .* stored on another scale"):
+            load(tmp_path)
+
+        mended = load(tmp_path, scenes=[{"match": f"{DAYS[1]}*", "scale": 0.01}])
+        assert mended.reflectance[:, 1, 0] == pytest.approx([0.3] * 3)
+        write_season(tmp_path, 400, 100, DAYS[1:2])  # a flood
+        assert load(tmp_path).reflectance[1, 1, 0] == pytest.approx(0.01)
+
+    def test_a_band_from_0_to_1_among_counts_is_refused(self, tmp_path):
+        write_bands(tmp_path, "{day}_{band}.tif", ("red", "nir"))
+        write_tif(tmp_path / f"{DAYS[1]}_swir1.tif", flat(0.2, dtype="float32"))
+        with pytest.raises(InputError, match="its swir1 is stored from 0 to 1"):
+            load(tmp_path)
+
+    def test_segments_that_a_run_leaves_out_are_named(self, tmp_path):
+        write_season(tmp_path / "in" / "kept")
+        write_season(tmp_path / "in" / "old", days=[date(2020, 7, 1)], at=place(1))
+        write_season(tmp_path / "in" / "far", at=place(5))
+        area = write_outlines(tmp_path / "a.gpkg", [box(WEST, NORTH - 240, WEST + 600, NORTH)])
+        source = opened(tmp_path / "in", study={"aoi": area})
+
+        assert [one.segment_id for one in source.segments(DAYS[0], DAYS[-1])] == ["kept"]
+        assert source.inventory.notices[-2:] == (
+            "Segments left out, as they have no date in the season: old.",
+            "Segments left out, as they lie outside the area: far.",
+        )
+
+    def test_undated_bands_of_a_dated_stack_are_named(self, tmp_path):
+        names = [f"{band}_{day}" for day in (DAYS[0], "Jul14") for band in ("red", "nir")]
+        write_tif(tmp_path / "stack.tif", flat(500, 3000, 500, 3000), names)
+        assert "no date, such as red_Jul14, nir_Jul14" in told(tmp_path)
+
+    def test_a_match_that_fits_nothing_is_named(self, tmp_path):
+        scenes = [{"match": text, "offset": 0} for text in ("2021-07-*", "202107*")]
+        (notice,) = opened(write_season(tmp_path), scenes=scenes).inventory.notices
+        assert "'202107*' under [[source.scenes]] fits no file" in notice
+
     def test_outlines_are_no_source(self, tmp_path):
         (tmp_path / "county.geojson").write_text("{}")
         with pytest.raises(InputError, match="Give it as --aoi"):
@@ -179,6 +222,23 @@ class TestTables:
         seen = segment.load()
         assert seen.layout.ids.tolist() == ["clouded", "new"]
         assert "other seasons only were left out (1, such as old)" in seen.notices[0]
+
+    def test_a_band_from_0_to_1_among_counts_is_refused(self, tmp_path, rows):
+        with pytest.raises(InputError, match="its red is stored from 0 to 1"):
+            load(saved(rows.assign(nir=3000), tmp_path))
+        with pytest.raises(InputError, match="scaled again"):
+            load(saved(rows, tmp_path), scale=0.0001)
+
+    def test_a_segment_of_another_season_is_named(self, tmp_path, rows):
+        rows.loc[rows["id"] == "b", "date"] = [day.replace(year=2020) for day in DAYS]
+        source = opened(saved(rows.assign(segment_id=rows["id"]), tmp_path))
+        assert len(source.segments(DAYS[0], DAYS[-1])) == 1
+        assert source.inventory.notices[-1].endswith("no date in the season: b.")
+
+    def test_undated_columns_of_a_wide_table_are_named(self, tmp_path):
+        header = "id,red_2021-07-01,nir_2021-07-01,red_2021-13-07,nir_Jul29"
+        (tmp_path / "wide.csv").write_text(f"{header}\na,0.05,0.4,0.05,0.4\n")
+        assert "give no date: red_2021-13-07, nir_Jul29." in told(tmp_path)
 
     def test_areas_are_read_or_named(self, tmp_path, rows):
         assert load(saved(rows.assign(area_km2=0.3), tmp_path)).layout.area_ha.tolist() == [30, 30]
