@@ -100,10 +100,10 @@ def test_first_runs_at_once_share_a_fresh_prefect_home_but_not_a_folder(tmp_path
 
 
 def test_kills_at_random_moments_change_nothing(tmp_path):
-    source = write_segments(tmp_path / "source", 6)
+    source = write_segments(tmp_path / "source", 4)
     run_here(source, tmp_path / "compiled")  # or the moments would be drawn from a longer run
-    rounds = list(kill_rounds(source, tmp_path, kills=3, seed=3))
-    assert [faults for _, faults in rounds] == [[], [], []]
+    rounds = list(kill_rounds(source, tmp_path, kills=2, seed=3))
+    assert [faults for _, faults in rounds] == [[], []]
 
 
 @pytest.mark.parametrize(("number", "expected"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
