@@ -162,12 +162,15 @@ def choose_region(
 
 
 def choose_season(region: str, settings: CalendarSettings, dates: Sequence[date]) -> int:
-    """The season whose biowindows the dates cover best, and the latest of equals."""
+    """The season whose biowindows the dates cover best, else the nearest, else the latest."""
 
-    def cover(season: int) -> tuple[int, bool, int]:
+    def cover(season: int) -> tuple[int, bool, int, int]:
         calendar = settings.for_season(region, season)
         days = calendar.days(day for day in dates if calendar.start <= day <= calendar.end)
         windows = sum(bool(window.holds(days).any()) for window in calendar.biowindows.values())
-        return windows, len(days) > 1, season
+        outside = min(
+            max((calendar.start - day).days, (day - calendar.end).days, 0) for day in dates
+        )
+        return windows, len(days) > 1, -outside, season
 
     return max(range(dates[0].year, dates[-1].year + 2), key=cover)

@@ -81,8 +81,8 @@ def normalize(
     cells[[not decision.kept for decision in screening.decisions]] = np.nan
     by_date = quantile_of_seen(cells.reshape(len(cells), -1), 0.5)
     usual = quantile_of_seen(by_date, 0.4)
-    cells = np.where(np.isnan(cells), by_date[:, None, None], cells)
-    drift = np.nan_to_num(cells - np.clip(usual, *_CLEAR_YELLOWNESS))
+    filled = np.where(np.isnan(cells), by_date[:, None, None], cells)
+    drift = np.nan_to_num(filled - np.clip(usual, *_CLEAR_YELLOWNESS))
     ndimage.uniform_filter(drift.copy(), (1, 3, 3), output=drift, mode="nearest")
     drift *= np.clip(drift / _NATURAL_DRIFT - 1, 0, 1)
     haze = np.abs(drift) / (1 - _haze_spectrum(("red",))[0] / 2)

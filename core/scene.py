@@ -23,6 +23,7 @@ class SceneCheck:
     overbright_share: float
     blank_share: float  # too near zero for any surface, as after scaling twice
     inverted_share: float  # far brighter in red than in NIR, as when the bands are swapped
+    darkest_canopy: float | None = None  # the lowest red of any closed canopy
 
 
 def yellowness(blue: NDArray[np.float32], red: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -47,6 +48,7 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
         snow = (bands["green"] > 0.25) & (bands["green"] > 2.3 * bands["swir1"])
         quality[clear & snow] = Quality.SNOW
 
+    darkest = _darkest_canopy(bands["red"], bands["nir"], quality)
     return SceneCheck(
         quality=quality,
         yellowness=_cell_yellowness(bands, quality, layout.grid.shape if layout.grid else None),
@@ -54,7 +56,19 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
         overbright_share=overbright / looks,
         blank_share=blank / looks,
         inverted_share=inverted / looks,
+        darkest_canopy=darkest if darkest < np.inf else None,
     )
+
+
+@numba.njit(cache=True, nogil=True)
+def _darkest_canopy(
+    reds: NDArray[np.float32], nirs: NDArray[np.float32], quality: NDArray[np.uint8]
+) -> float:
+    darkest = np.float32(np.inf)
+    for sample in range(len(quality)):
+        closed = nirs[sample] - reds[sample] > np.float32(0.33) and not quality[sample]
+        darkest = min(darkest, reds[sample] if closed else darkest)
+    return darkest
 
 
 @numba.njit(cache=True, nogil=True)

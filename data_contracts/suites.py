@@ -34,7 +34,7 @@ def _contract(stage: str, *rules: Rule) -> Callable[[Callable[..., Rows]], Contr
     return lambda rows: Contract(rows.__name__, stage, rows, rules)
 
 
-_RESCALE = "Set scale and offset under [source] in the study file, or replace the file"
+_RESCALE = "Set scale, offset or nodata under [source] in the study file, or replace the file"
 _MORE_DATES = "Add clear dates, or run again later in the season"
 
 
@@ -54,7 +54,8 @@ _MORE_DATES = "Add clear dates, or run again later in the season"
         None,
         0.1,
         "{subject} has {value:.0%} negative reflectance",
-        "An offset may have been applied twice. Set offset = 0 under [source] in the study file",
+        "An offset may have been applied twice. Set offset = 0 under [source] in the study file, "
+        "or nodata if those values are fill",
     ),
     Rule(
         "reflectance ceiling",
@@ -73,6 +74,14 @@ _MORE_DATES = "Add clear dates, or run again later in the season"
         _RESCALE,
     ),
     Rule(
+        "reflectance offset",
+        "canopy_red",
+        None,
+        0.1,
+        "The darkest closed canopy of {subject} has a red of {value:.3f}, where 0.03 is usual",
+        "The values may carry Sentinel-2's offset. Set offset = -0.1 under [source] in the study",
+    ),
+    Rule(
         "band order",
         "inverted",
         None,
@@ -83,7 +92,7 @@ _MORE_DATES = "Add clear dates, or run again later in the season"
 )
 def source(scenes: Sequence[Scene], checks: Sequence[SceneCheck], dropped: Sequence[date]) -> Rows:
     gaps = np.diff([scene.date.toordinal() for scene in scenes], prepend=np.nan)
-    return [
+    rows: Rows = [
         {
             "subject": scene.name,
             "days_on": None if np.isnan(gap) else gap,
@@ -95,6 +104,9 @@ def source(scenes: Sequence[Scene], checks: Sequence[SceneCheck], dropped: Seque
         for scene, check, gap in zip(scenes, checks, gaps, strict=True)
         if scene.date not in dropped
     ]
+    # One bright date may be haze. A whole season of them is not.
+    reds = [check.darkest_canopy for check in checks if check.darkest_canopy is not None]
+    return [*rows, {"subject": "the season", "canopy_red": min(reds) if len(reds) > 1 else None}]
 
 
 @_contract(

@@ -61,9 +61,13 @@ def show_finished(finished: "Finished") -> None:
         from cropshare.cli.county_display import show_counties
 
         show_counties(counties)
-    notes = [(s.segment_id, note) for s in run.record.segments for note in s.notices]
-    for segment_id, note in notes[:_MOST_NOTES]:
-        console.print(f"{segment_id}: {note}")
+    notes: dict[str, list[str]] = {}
+    for segment in run.record.segments:
+        for note in segment.notices:
+            notes.setdefault(note, []).append(segment.segment_id)
+    for note, names in list(notes.items())[:_MOST_NOTES]:
+        where = ", ".join(names) if len(names) <= 3 else f"{len(names)} segments"
+        console.print(f"{where}: {note}")
     if len(notes) > _MOST_NOTES:
         console.print(f"{len(notes) - _MOST_NOTES} more notes are in the report.")
 

@@ -77,3 +77,7 @@ def test_spring_grain_is_expected_in_the_north_alone():
 def test_the_default_season_is_the_one_that_the_dates_cover():
     dates = [date(2019, month, 10) for month in (10, 12)] + [date(2020, m, 10) for m in (2, 4, 9)]
     assert choose_season("argentina-pampas", regions()["argentina-pampas"], dates) == 2020
+
+
+def test_dates_in_no_season_are_named_after_the_nearest():
+    assert choose_season("us-corn-belt", regions()["us-corn-belt"], [date(2023, 2, 22)]) == 2023

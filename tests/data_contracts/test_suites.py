@@ -73,6 +73,7 @@ BREAKERS = {
     "reflectance floor": bad_input(lambda seen: spoil_july(seen, lambda bands: bands - 0.1)),
     "reflectance ceiling": bad_input(lambda seen: spoil_july(seen, lambda bands: bands * 1e4)),
     "reflectance scale": bad_input(lambda seen: spoil_july(seen, lambda bands: bands / 1e4)),
+    "reflectance offset": bad_input(lambda seen: replace(seen, reflectance=seen.reflectance + 0.1)),
     "band order": bad_input(lambda seen: spoil_july(seen, lambda b: b[[0, 1, 3, 2, 4, 5]])),
     "usable dates": thin_input(lambda _: landscape(clouds={DATES[1]: 1.0})),
     "biowindow coverage": thin_input(lambda seen: on_dates(seen, lambda day: day.month < 7)),
