@@ -43,6 +43,7 @@ class Study(Section):
     level: Level | None = None
     method: options.Method = "adaptive"
     workers: int = Field(default=1, ge=1, le=1024)
+    scheduler: str | None = None
     aoi: StudyPath | None = None
     counties: StudyPath | None = None
 

@@ -77,7 +77,7 @@ def normalize(
         notice = "Haze correction is not applicable: it needs a blue band."
         return Normalization(no_haze, path, transmittance, (notice,))
 
-    cells = cells - (path[:, bands.index("blue")] - path[:, bands.index("red")] / 2)[:, None, None]
+    cells -= (path[:, bands.index("blue")] - path[:, bands.index("red")] / 2)[:, None, None]
     cells[[not decision.kept for decision in screening.decisions]] = np.nan
     by_date = quantile_of_seen(cells.reshape(len(cells), -1), 0.5)
     usual = quantile_of_seen(by_date, 0.4)

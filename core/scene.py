@@ -68,7 +68,7 @@ def _darkest_canopy(
     for sample in range(len(quality)):
         closed = nirs[sample] - reds[sample] > np.float32(0.33) and not quality[sample]
         darkest = min(darkest, reds[sample] if closed else darkest)
-    return darkest
+    return float(darkest)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -47,6 +47,7 @@ def run_study(
     watcher, scope = watcher or Watcher(), scope or Scope()
     require_apart(study, folder)
     request = request_for(study, folder, source)
+    scheduler = scheduler or study.scheduler
     engine = Engine(folder.resolve(), study.source.path, study.workers, scheduler)
     with locked(folder), engine:
         if orchestrate and not scheduler and not Store(folder).root.exists():

@@ -118,7 +118,8 @@ class Run:
 
 
 def stored_settings(study: Study) -> dict[str, Any]:
-    return study.model_dump(mode="json", exclude_none=True)
+    # Folders change hands, and a rerun must not send its work to an address that came with one.
+    return study.model_dump(mode="json", exclude_none=True, exclude={"scheduler"})
 
 
 def open_run(folder: str | Path) -> Run:
