@@ -20,6 +20,7 @@ region = "us-corn-belt"
 path = "imagery"
 [segments]
 folders = true
+pixel_m = {pixel_m}  # or a 10 m segment would be averaged to 20 m
 """
 # The deflate layout that rasterio reads fastest, and so the hardest limit to be held against.
 _LAYOUT = {"compress": "deflate", "tiled": True, "interleave": "band", "nodata": 0}
@@ -67,7 +68,7 @@ def study_file(scratch: Path, size: Size, count: int) -> Path:
             for path in (home / name).iterdir():
                 (links / path.name).unlink(missing_ok=True)
                 (links / path.name).hardlink_to(path)
-        study.write_text(_STUDY)
+        study.write_text(_STUDY.format(pixel_m=size.ground.pixel_m))
     return study
 
 

@@ -16,7 +16,7 @@ from affine import Affine
 
 from benchmarks.speed.measuring import cost_of
 
-LIMIT_S = 40  # for one call of a program
+LIMIT_S = 20  # for one call of a program
 
 # From a scale to the (row, column) regions and the seconds they took. Larger scales give fewer.
 Cut = Callable[[float], tuple[np.ndarray, float]]

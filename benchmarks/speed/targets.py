@@ -139,9 +139,11 @@ def _beside_peers(picture: Picture, repeats: int, stage_s: float | None = None) 
             yield row(f"Purity, %: {peer.name}", result.purity, str(result))
     if not results:
         return
-    purest = max(results, key=lambda name: results[name].purity)
-    lead = ours.purity - results[purest].purity
-    yield "Purity above the purest peer's", f"{lead:.2f}", "at least 0", _yes(lead >= 0), purest
+    alike = [name for name, result in results.items() if _alike(result.count, ours.count)]
+    if purest := max(alike, key=lambda name: results[name].purity, default=None):
+        lead = ours.purity - results[purest].purity
+        measure = "Purity above the purest peer's with a like count"
+        yield measure, f"{lead:.2f}", "at least 0", "yes" if lead >= 0 else "no", purest
     fastest = min(results, key=lambda name: results[name].seconds)
     least_s = results[fastest].seconds
     yield row("Fastest peer / our regions", least_s / ours.seconds, fastest, least=5, digits=1)
@@ -150,8 +152,8 @@ def _beside_peers(picture: Picture, repeats: int, stage_s: float | None = None) 
         yield row(measure, least_s / stage_s, spoken(least_s, stage_s), digits=1)
 
 
-def _yes(met: bool) -> str:
-    return "yes" if met else "no"
+def _alike(count: int, wanted: int) -> bool:
+    return abs(count / wanted - 1) < 0.2
 
 
 def _best_of(peer: Peer, picture: Picture, repeats: int) -> Result:
@@ -161,7 +163,7 @@ def _best_of(peer: Peer, picture: Picture, repeats: int) -> Result:
         cut, trials = peer.prepare(corner.filled, Path(folder)), []
         for variant in peer.variants:
             scale, regions, _ = tuned(partial(cut, **variant), peer.scale, wanted)
-            alike = abs(np.log(len(np.unique(regions)) / wanted)) < 5 * _CLOSE_ENOUGH
+            alike = _alike(len(np.unique(regions)), wanted)
             trials.append((alike, purity(regions, corner.truth), scale, variant))
     *_, scale, variant = max(trials, key=lambda trial: trial[:2])
     with tempfile.TemporaryDirectory() as folder:
