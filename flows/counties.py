@@ -110,7 +110,8 @@ def _require_data_for(estimator: str, splits: Sequence[Split], reference: Refere
         methods.EBLUP.name: polygons,
     }[estimator]
     if not has:
-        raise InputError(f"The estimator {estimator}", f"it needs {what}", "Give that, or use auto")
+        fix = "Give that, or --estimator auto, since an earlier report's choice is kept"
+        raise InputError(f"The estimator {estimator}", f"it needs {what}", fix)
 
 
 def _coverage_notices(

@@ -74,12 +74,12 @@ def _changed(
     study: "Study", counties: Path | None, study_file: Path | None, changes: dict[str, object]
 ) -> "Study":
     from cropshare.configs.report import Estimator, ReportSettings
-    from cropshare.configs.study import load_study
+    from cropshare.configs.study import read_study_file
 
     if changes.get("estimator", "auto") not in get_args(Estimator):
         fix = f"Choose from {', '.join(get_args(Estimator))}"
         raise InputError("--estimator", f"there is none named {changes['estimator']!r}", fix)
-    settings = (load_study(study_file) if study_file else study).report
+    settings = (read_study_file(study_file) if study_file else study).report
     update = {
         "report": ReportSettings.model_validate(settings.model_dump() | changes),
         "counties": counties.resolve() if counties else study.counties,

@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 
 from cropshare.cli.display import plain_console
+from cropshare.core.crops import Crop
 from cropshare.tasks.counties.estimates import MAIN_CROPS, CountyEstimates
 
 if TYPE_CHECKING:
@@ -40,6 +41,11 @@ def show_sample(sample: "GroundSample", accuracy: float, folder: Path, path: Pat
         f"{m:.1%} on {crop.key}" for crop, m in sample.expected_precision.items()
     )
     console.print(f"If the map is {accuracy:.0%} right, expect 95% margins of {margins}.")
+    if unseen := (sample.points["stratum"] == Crop.UNKNOWN.key).sum():
+        console.print(
+            f"The {unseen:,} points on unknown land count only if later imagery shows that land. "
+            "If none is to come, they need no visit."
+        )
     console.print(f"Fill in the crop column of {path}, without looking at the stratum. Then run")
     console.print(f"cropshare report {folder} --reference {path}")
 
@@ -72,7 +78,7 @@ def _sentences(estimates: CountyEstimates) -> Iterator[str]:
         yield official.note
     if change := estimates.change:
         for row in change.totals.itertuples():
-            moved = "" if isnan(row.relative_change) else f", changed by {row.relative_change:+.1%}"
+            moved = f", changed by {row.relative_change:+z.1%}" * (not isnan(row.relative_change))
             year = change.previous_season
             yield f"Counties matched with {year} for {row.crop}: {row.matched_counties}{moved}."
         yield change.note

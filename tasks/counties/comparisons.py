@@ -55,7 +55,8 @@ def compare_seasons(counties: pd.DataFrame, folder: Path) -> SeasonChange:
     totals = _matched_totals(rows, ["area_ha", "previous_ha"])
     for table, kept in ((rows, rows["matched"]), (totals, totals["matched_counties"] > 0)):
         before = table["previous_ha"].where(kept)
-        table["change_ha"] = table["area_ha"] - before
+        # To the precision at which the earlier figures were published, and with no negative zero.
+        table["change_ha"] = (table["area_ha"] - before).round(3) + 0.0
         table["change_acres"] = table["change_ha"] * ACRES_PER_HA
         table["relative_change"] = table["change_ha"] / before.where(before > 0)
 

@@ -14,7 +14,13 @@ from cropshare.core.observations import BANDS, Observations, Quality
 from cropshare.core.scene import check_scene
 from cropshare.tasks.methods.choosing import date_in
 from cropshare.tasks.methods.features import Features, assemble
-from cropshare.tasks.methods.plain_images import RASTER_DRIVERS, opened_raster, read_images
+from cropshare.tasks.methods.plain_images import (
+    RASTER_DRIVERS,
+    has_coordinates,
+    opened_raster,
+    read_images,
+    refuse_tiles,
+)
 from cropshare.tasks.methods.plain_tables import read_feature_table
 from cropshare.tasks.sources import limits, open_source
 from cropshare.tasks.sources.base import Segment
@@ -66,17 +72,29 @@ def _plain_features(study: Study, patterns: Sequence[str], labels: Path | None) 
     if files and patterns:
         return read_images(path, files, patterns, settings.nodata)
     if patterns:
-        cause = "--features chooses among a table's columns or the bands of GeoTIFFs"
-        raise InputError(path, cause, "Leave it out")
+        cause = "--features chooses among a table's columns or the bands of one folder's GeoTIFFs"
+        inner = [each.name for each in entries if each.is_dir()]
+        fix = f"Give one of its folders as SOURCE: {listed(inner)}" if inner else "Leave it out"
+        raise InputError(path, cause, fix)
     if not files or settings.dates or settings.bands or any(each.is_dir() for each in entries):
         return None
     if len(files) == 1:
         with opened_raster(files[0]) as raster:
             dated_bands = _are_dated([text or "" for text in raster.descriptions])
         return None if dated_bands else read_images(path, files, (), settings.nodata)
-    if any(date_in(each.stem) for each in files):
+    # Only a season, or a product's placed files, can gain from the pipeline's readers.
+    dates = {day for each in files if (day := date_in(each.stem))}
+    if len(dates) > 1 or (dates and has_coordinates(files[0])):
         return None
     return read_images(path, files, (), settings.nodata)
+
+
+def _refuse_tiles_within(path: Path) -> None:
+    for folder in sorted(path.glob("*/")):
+        files = sorted(each for each in folder.iterdir() if each.suffix.lower() in RASTER_DRIVERS)
+        names = [each.stem for each in files]
+        if files and not _are_dated(names) and not has_coordinates(files[0]):
+            refuse_tiles(folder, names)
 
 
 def _are_dated(names: Sequence[str]) -> bool:
@@ -88,6 +106,8 @@ def _reflectance(study: Study, only: Sequence[str], cache: Path) -> Opened:
     try:
         source = open_source(study, cache)
     except InputError as error:
+        if study.source.path:
+            _refuse_tiles_within(study.source.path)
         where, cause, fix = error.args
         fix += ". To use other bands, or values as they are, pass --features '*'"
         raise InputError(where, cause, fix) from None
@@ -101,7 +121,12 @@ def _reflectance(study: Study, only: Sequence[str], cache: Path) -> Opened:
     whole = not study.season and (dates[-1] - dates[0]).days <= 366
     first, last = (dates[0], dates[-1]) if whole else (calendar.start, calendar.end)
     last = min(last, study.until or last)
-    notices = [*inventory.notices, *([] if whole else [f"Dates from {first} to {last} were used."])]
+    notices = list(inventory.notices)
+    if not whole:
+        notices.append(
+            f"Only dates from {first} to {last} were used, and only the samples seen then. "
+            "For another season, set `season` in a study file."
+        )
 
     segments = _chosen(name, source.segments(first, last), only)
     days = sorted({day for segment in segments for day in segment.scene_digests})

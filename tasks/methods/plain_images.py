@@ -44,16 +44,13 @@ def read_images(
     source: Path, files: Sequence[Path], patterns: Sequence[str], nodata: float | None
 ) -> Features:
     """One file, a file for each band, or a file for each date with the same bands."""
-    grids, names, simulated = [], [], False
+    grids, names, simulated = {}, [], False
     for path in files:
         with opened_raster(path) as raster:
-            grids.append(grid_of(raster))
+            grids[path] = grid_of(raster)
             simulated |= SIMULATED_TAG in raster.tags()
             own = [text or f"band{n}" for n, text in enumerate(raster.descriptions, 1)]
             names.append(own if len(set(own)) == len(own) else [f"band{n}" for n in raster.indexes])
-        if grids[-1] != grids[0]:
-            cause = f"it is not on the same grid as {files[0].name}"
-            raise InputError(path, cause, "Resample it, or join the tiles into one image")
 
     dates = sorted({day for path in files if (day := date_in(path.stem))})
     if len(dates) > 1 and (len(dates) < len(files) or any(own != names[0] for own in names)):
@@ -69,17 +66,23 @@ def read_images(
     every = names[0] if len(dates) > 1 else [band for own in names for band in own]
     matching = chosen_names(source, every, patterns) if patterns else every
     bands = [band for band in matching if band in patterns or not _QUALITY.search(band)] or matching
-    if grids[0].crs is None and len(dates) < 2 and len(files) > 1 and _are_tiles(bands):
-        cause = f"files such as {bands[0]} and {bands[-1]} look like tiles, and have no coordinates"
-        raise InputError(source, cause, "Join them, or pick one tile's bands with --features")
-    pixels = grids[0].shape[0] * grids[0].shape[1]
-    require_loadable(str(source), max(len(dates), 1), len(bands), pixels)
-
-    layers = [
-        _read(path, indexes, nodata)
+    used = {
+        path: indexes
         for path, own in zip(files, names, strict=True)
         if (indexes := [n for n, band in enumerate(own, 1) if band in bands])
-    ]
+    }
+    first, grid = next((path, grids[path]) for path in used)
+    if grid.crs is None and len(dates) < 2 and len(used) > 1:
+        refuse_tiles(source, bands)
+    for path in used:
+        if grids[path] != grid:
+            cause = f"it is not on the same grid as {first.name}"
+            fix = "Resample it, join the tiles into one image, or choose files with --features"
+            raise InputError(path, cause, fix)
+    pixels = grid.shape[0] * grid.shape[1]
+    require_loadable(str(source), max(len(dates), 1), len(bands), pixels)
+
+    layers = [_read(path, indexes, nodata) for path, indexes in used.items()]
     cube = np.concatenate(layers).reshape(-1, len(bands), pixels)
     notices = []
     if flags := [band for band in matching if band not in bands]:
@@ -87,21 +90,31 @@ def read_images(
     if (fill := (cube == 0).all(axis=1, keepdims=True)).any() and len(bands) > 1:
         cube = np.where(fill, np.float32(np.nan), cube)
         notices.append("Pixels that are 0 in every band were taken for fill.")
-    areas = pixel_areas_ha(grids[0]) if is_on_earth(grids[0]) else None
-    layout = Layout(
-        np.ones(pixels, dtype=bool), areas if areas is None else areas.ravel(), grids[0]
-    )
+    areas = pixel_areas_ha(grid) if is_on_earth(grid) else None
+    layout = Layout(np.ones(pixels, dtype=bool), areas if areas is None else areas.ravel(), grid)
     features = assemble(source.name, [(source.stem, layout, cube)], bands, dates, notices)
     return replace(features, simulated=simulated)
 
 
-def _are_tiles(names: Sequence[str]) -> bool:
-    """Band files differ in one number. These differ in more, as by row, column and band."""
-    numbers = [re.findall(r"\d+", name) for name in names]
-    return (
-        sum(len(set(place)) > 1 for place in zip(*numbers, strict=False)) > 1
-        and len({re.sub(r"\d+", "", name) for name in names}) == 1
-    )
+def has_coordinates(path: Path) -> bool:
+    with opened_raster(path) as raster:
+        return raster.crs is not None
+
+
+def refuse_tiles(folder: Path, names: Sequence[str]) -> None:
+    """Band files differ in one number. Tiles differ in more, as by row, column and band."""
+    if len({re.sub(r"\d+", "", name) for name in names}) != 1:
+        return
+    pieces = [re.split(r"(\d+)", name) for name in names]
+    varying = [at for at, place in enumerate(zip(*pieces, strict=True)) if len(set(place)) > 1]
+    if len(varying) > 1:
+        pattern = "".join("*" if at == varying[-1] else each for at, each in enumerate(pieces[0]))
+        cause = f"files such as {names[0]} and {names[-1]} look like tiles, and have no coordinates"
+        fix = (
+            "Join them into one image, or take one tile. If the last number is the band, "
+            f"give {folder} as SOURCE with --features '{pattern}', and only that tile's labels"
+        )
+        raise InputError(folder, cause, fix)
 
 
 def _read(path: Path, indexes: list[int], nodata: float | None) -> NDArray[np.float32]:

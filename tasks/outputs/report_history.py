@@ -21,7 +21,7 @@ class Course:
     unresolved: list[float]
     intervals: list[tuple[Crop, date, float, float]]
     chart: Chart
-    like_for_like: bool  # False if the method, the estimator or the segments changed on the way
+    like_for_like: bool  # False if the method, the estimator, the segments or the land changed
 
 
 def season_course(history: pd.DataFrame | None, run: Run, now: Place) -> Course | None:
@@ -60,5 +60,12 @@ def season_course(history: pd.DataFrame | None, run: Run, now: Place) -> Course 
     ]
     reach = [*unresolved, *crops[Crop.CORN], *crops[Crop.SOYBEAN], *(i[-1] for i in intervals)]
     ways = {(str(row.method), str(row.estimator), str(row.segments)) for row in leading.values()}
+    lands = [unresolved_ha[day] + _resolved_ha(each) for day, each in figures.items()]
+    alike = len(ways) <= 1 and not (by_area and max(lands) > 1.01 * min(lands))
     chart = Chart.around(list(figures), reach)
-    return Course(list(figures), by_area, crops, unresolved, intervals, chart, len(ways) <= 1)
+    return Course(list(figures), by_area, crops, unresolved, intervals, chart, alike)
+
+
+def _resolved_ha(figures: list[Figure]) -> float:
+    areas = [figures[c].area_ha for c in Crop if c not in (Crop.SUMMER_UNRESOLVED, Crop.UNKNOWN)]
+    return sum(filter(math.isfinite, areas))

@@ -77,6 +77,12 @@ def test_a_sample_comes_back_as_the_reference_and_is_remembered(land):
     assert corn().estimator.tolist() == ["mapped_area"]
 
 
+def test_a_study_file_may_hold_the_report_table_alone(land, tmp_path):
+    (tmp_path / "report.toml").write_text('[report]\ngroups = { South = ["01001"] }\n')
+    assert "South" in cropshare("report out --counties counties.gpkg --study report.toml")
+    assert corn().area_ha["South"] == corn("counties").area_ha["01001"]
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

@@ -325,6 +325,27 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, line, message
     assert not (tmp_path / "out").exists()
 
 
+def test_tiles_with_no_coordinates_are_refused_with_a_command_that_works(tmp_path):
+    (tmp_path / "scene" / "bands").mkdir(parents=True)
+    for band, layer in enumerate(SAMPLES.T.reshape(3, 1, *MASK.shape), 2):
+        save_raster(f"scene/bands/lc8_2015245_1_1_{band}.tif", layer)
+        save_raster(f"scene/bands/lc8_2015245_1_2_{band}.tif", layer[:, :, :5])
+    advice = "scene/bands as SOURCE with --features 'lc8_2015245_1_1_*'"
+
+    for source in ("scene", "scene/bands"):
+        with pytest.raises(InputError) as refusal:
+            run(f"cluster {source} --method chain")
+        assert advice in str(refusal.value)
+    with pytest.raises(InputError, match="one of its folders as SOURCE: bands"):
+        run("cluster scene --method chain --features *")
+    chosen = run("cluster scene/bands --method chain --features lc8_2015245_1_1_*")
+    assert f"{MASK.size:,} samples of lc8_2015245_1_1_2" in chosen
+
+    for other in tmp_path.glob("scene/bands/*_1_2_?.tif"):
+        other.unlink()
+    assert run("cluster scene/bands --method chain") == chosen
+
+
 @pytest.mark.parametrize("name", ["run.json", "labels.csv"])
 def test_other_work_in_the_output_folder_is_not_replaced(tmp_path, name):
     save_table()

@@ -49,6 +49,14 @@ def test_figures_of_other_counties_or_years_match_nothing(tmp_path, season, noti
     write_county_tables(tmp_path, found)
 
 
+def test_the_rounding_of_published_figures_is_no_change(tmp_path):
+    before = tmp_path / "2020"
+    write_county_tables(before, run(before, (0, 1), (1, 0), season=2020))
+    change = run(tmp_path, (0, 1), (1, 0), previous=before).change
+    for table in (change.counties, change.totals):
+        assert set(table.relative_change.map(str)) == {"0.0"}
+
+
 def test_change_is_over_counties_complete_in_both_seasons(tmp_path):
     before = tmp_path / "2020"
     write_county_tables(before, run(before, (0, 1), (0, Crop.UNKNOWN), season=2020))

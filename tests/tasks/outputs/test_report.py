@@ -89,7 +89,7 @@ def test_users_names_stay_text(browser, imagery):
         assert set(page.locator("#county-table tbody a").all_inner_texts()) == {MARKUP, "=1+1"}
         page.locator("#county-table").get_by_role("link", name=MARKUP).click()
         assert 'County a"><b.' in words(page, ".county.panel:visible")
-        assert page.locator(".simulated").count() == 0
+        assert page.locator(".simulated").count() == 1  # the files say so of themselves
 
 
 def test_series_without_areas_give_shares_and_no_maps(browser, series):
@@ -99,7 +99,7 @@ def test_series_without_areas_give_shares_and_no_maps(browser, series):
         assert f"{shares.mean():.1%} of rows" in words(page, ".card.corn")
         assert not re.search("acres|hectares|Not validated", words(page, "main"))
         assert "There are no maps" in words(page, ".segment.panel:visible")
-        assert page.locator("img").count() == 0
+        assert page.locator("img, .simulated").count() == 0
         assert page.locator("script").count() == 1
         assert page.locator(".segment.panel .steps").count() == 2
 
@@ -219,6 +219,17 @@ def test_the_course_takes_standing_revisions_of_this_season_up_to_now(browser, s
         assert words(page, "#season tbody tr:last-child") == "1 Jul 20.0% 0.0% 80.0%"
 
 
+@pytest.mark.parametrize(("scale", "alike"), [(1, True), (0.5, False)])
+def test_a_course_over_other_land_is_not_like_for_like(imagery, tmp_path, scale, alike):
+    same = {"level": "total", "method": "adaptive", "revision": 1, "as_of": "2021-07-01"}
+    earlier = imagery.published.counties.totals.assign(**same)
+    earlier[["area_ha", "unresolved_ha"]] *= scale
+
+    page = rewritten(imagery, tmp_path, history=earlier).read_text()
+
+    assert ("not like for like" not in page) == alike
+
+
 def test_a_state_of_99_counties_and_1500_segments(browser, tmp_path):
     run, tables, estimates, history = invented_state(tmp_path)
 
@@ -227,6 +238,7 @@ def test_a_state_of_99_counties_and_1500_segments(browser, tmp_path):
     assert path.stat().st_size < MOST_BYTES
     with opened(browser, path) as page:
         assert "withheld: Invented 41" in words(page, "#headline")
+        assert "of the land outside withheld counties" in words(page, ".card.corn")
         official = estimates.official.totals.iloc[0]
         expected = f"{official.area_acres:,.0f} {official.official_acres:,.0f}"
         assert f"Corn {official.matched_counties} of 99 {expected}" in words(page, "#official")
