@@ -22,11 +22,11 @@ from cropshare.tasks.sources.discovery import Findings, Skipped, unreadable
 from cropshare.tasks.sources.folders import segment_folders, segment_of, share_out_dates
 from cropshare.tasks.sources.geotiffs import gdal_settings
 from cropshare.tasks.sources.listing import unread_notices
-from cropshare.tasks.sources.looks import WHOLE, Look, UnreadableError
+from cropshare.tasks.sources.looks import WHOLE, Layer, Look, UnreadableError
 from cropshare.tasks.sources.memo import Memo
 from cropshare.tasks.sources.sampling import draw_sample
 from cropshare.tasks.sources.scaling import Evidence, settle, unmatched_notices
-from cropshare.tasks.sources.scanning import COVERAGE_SIDE, Scanner
+from cropshare.tasks.sources.scanning import COVERAGE_SIDE, TELLING_BANDS, Scanner, learn_ahead
 
 
 class ImagerySource:
@@ -83,6 +83,8 @@ class ImagerySource:
         self._skipped.append(Skipped(look.layers["red"].raster.name, fault, look.day))
 
     def _examined(self, looks: list[Look]) -> tuple[list[Look], list[Evidence]]:
+        telling = (layer for look in looks for layer in _telling_layers(look).values())
+        learn_ahead(self.scanner.spread, telling, self._study.workers)
         kept, evidence = [], []
         for look in looks:
             try:
@@ -96,13 +98,9 @@ class ImagerySource:
         red, stated = look.layers["red"], look.stated
         known = (look.day, look.name, look.folder, look.folder, look.sensor, stated)
         declared = red.scale, red.offset, look.from_landsat
-        has_scale = stated.scale is not None or (red.scale is not None and not red.is_float)
-        if has_scale and (stated.offset is not None or red.offset is not None):
+        spreads = {band: self.scanner.spread(one) for band, one in _telling_layers(look).items()}
+        if not spreads:
             return Evidence(*known, *declared)
-        telling = ("blue", "red", "nir")
-        spreads = {
-            band: self.scanner.spread(look.layers[band]) for band in telling if band in look.layers
-        }
         darkest = min((spread.low for spread in spreads.values() if spread), default=None)
         return Evidence(*known, *declared, spreads["red"], spreads["nir"], darkest)
 
@@ -201,6 +199,8 @@ class ImagerySource:
             for one in self._skipped
             if one.is_imagery and first <= (one.day or first) <= last
         ]
+        layers = (layer for look in looks for layer in look.layers.values())
+        learn_ahead(self.scanner.digest, layers, self._study.workers)
         readable = []
         for look in looks:
             try:
@@ -270,6 +270,15 @@ class ImagerySource:
             if seen.all() or max(look.grid.shape) > COVERAGE_SIDE * min(cuts[0].grid.shape) / 2:
                 return np.ones(len(cuts), dtype=bool)
         return seen
+
+
+def _telling_layers(look: Look) -> dict[str, Layer]:
+    """Those whose values must tell its scale: none, if both scale and offset are declared."""
+    red, stated = look.layers["red"], look.stated
+    has_scale = stated.scale is not None or (red.scale is not None and not red.is_float)
+    if has_scale and (stated.offset is not None or red.offset is not None):
+        return {}
+    return {band: look.layers[band] for band in TELLING_BANDS if band in look.layers}
 
 
 def _by_folder(looks: Sequence[Look]) -> dict[str, list[Look]]:

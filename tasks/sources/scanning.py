@@ -2,7 +2,9 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from math import ceil
 from pathlib import Path
 from typing import Any
@@ -12,14 +14,17 @@ from numpy.typing import NDArray
 
 from cropshare.tasks.files import digest_file
 from cropshare.tasks.sources import grids
+from cropshare.tasks.sources.geotiffs import ImageFile, gdal_settings
 from cropshare.tasks.sources.listing import Entry
 from cropshare.tasks.sources.looks import Layer, Look, Raster, Reader, UnreadableError
 from cropshare.tasks.sources.memo import Memo, digest_of
 from cropshare.tasks.sources.scaling import LOWEST_FILL, Spread, spread_of
 
+TELLING_BANDS = ("blue", "red", "nir")  # their spread tells a scene's scale
 _SAMPLE_SIDE = 128
 COVERAGE_SIDE = 256
 _BLOCK_VALUES = 16_000_000
+_MOST_THREADS = 8
 
 
 class Scanner:
@@ -30,8 +35,9 @@ class Scanner:
         self._entries = entries
         self._used: dict[Raster, dict[int, float | None]] = defaultdict(dict)  # index: nodata
         for look in looks:
-            for layer in look.layers.values():
-                self._used[layer.raster][layer.index] = layer.nodata
+            for role, layer in look.layers.items():
+                if layer.in_stack or role in TELLING_BANDS:
+                    self._used[layer.raster][layer.index] = layer.nodata
         self._scans: dict[Raster, dict[str, Any]] = {}
 
     def spread(self, layer: Layer) -> Spread | None:
@@ -85,6 +91,22 @@ class Scanner:
             fact = f"scan {digest_of(raster.name, layer.in_stack, used)}"
             self._scans[raster] = self.memo.recall(entry.name, entry.stamp, fact, learn)
         return self._scans[raster]
+
+
+def learn_ahead(learn: Callable[[Layer], object], layers: Iterable[Layer], threads: int) -> None:
+    """Put a Scanner's question to several image files at once, so that it has the answers ready.
+
+    A fault is left to be met when the question is put again. Cubes are not safe in threads.
+    """
+
+    def ask(layer: Layer) -> None:
+        with gdal_settings(), suppress(UnreadableError):
+            learn(layer)
+
+    if threads > 1:
+        by_file = {one.raster: one for one in layers if isinstance(one.raster, ImageFile)}
+        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+            list(pool.map(ask, by_file.values()))
 
 
 def _sample(reader: Reader, used: dict[int, float | None]) -> dict[str, Any]:

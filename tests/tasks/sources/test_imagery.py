@@ -427,6 +427,22 @@ class TestDigests:
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
         assert fingerprint(segments_of(path.parent, tmp_path / "memo")) != before
 
+    def test_several_workers_read_each_file_once_and_find_the_same(self, tmp_path, monkeypatch):
+        for number in range(6):
+            write_season(tmp_path / f"field-{number}", red=500 + number, shape=(64, 64))
+        cut_short = tmp_path / "field-2" / "2021-07-14.tif"
+        cut_short.write_bytes(cut_short.read_bytes()[:9000])
+        alone, digested = opened(tmp_path), []
+        expected, digest_file = fingerprint(alone.segments(*ALWAYS)), scanning.digest_file
+        monkeypatch.setattr(scanning, "digest_file", lambda p: digested.append(p) or digest_file(p))
+
+        together = opened(tmp_path, study={"workers": 3})
+
+        assert fingerprint(together.segments(*ALWAYS)) == expected
+        assert together.inventory == alone.inventory
+        assert any("field-2/2021-07-14.tif" in notice for notice in together.inventory.notices)
+        assert len(digested) == len(set(digested)) == 6 * len(DAYS) - 1
+
     def test_reopening_reads_no_image_and_survives_a_damaged_memo(self, tmp_path, monkeypatch):
         folder, memo = write_season(tmp_path / "in"), tmp_path / "in" / "out" / "store" / "sources"
         first = fingerprint(segments_of(folder, memo))
