@@ -27,6 +27,7 @@ METHODS = (*PIPELINES, *CLUSTERERS, *CLASSIFIERS, "random")
 _MAIN_CLASSES = accuracy.MAIN_CLASSES[:3]
 _LEAST_LABELS = 200
 _RANDOM_CLUSTERS = 30
+_FEW_FIELDS = 30
 
 
 def run_compare(
@@ -52,6 +53,11 @@ def run_compare(
     )
 
     notices, rows, shares = list(ground.notices), [], dict[str, np.ndarray]()
+    if (fields := _effective_fields(ground.fields[trial.test])) < _FEW_FIELDS:
+        notices.append(
+            f"The scores rest on about {fields:.0f} fields' worth of land, so they may swing "
+            "widely with --seed. Try several before ranking the methods."
+        )
     for name in dict.fromkeys(methods or METHODS):
         if reason := _unsuited(name, work, has_crops=bool(main)):
             if methods:
@@ -100,6 +106,16 @@ def run_compare(
     )
 
 
+def _effective_fields(fields: Labels) -> float:
+    """Kish's count, in which a few large fields outweigh many specks.
+
+    >>> round(_effective_fields(np.repeat([0, 1, 2], [500, 500, 1])))
+    2
+    """
+    sizes = np.unique(fields, return_counts=True)[1].astype(float)
+    return float(sizes.sum() ** 2 / (sizes**2).sum())
+
+
 def _main_classes(work: Workspace, ground: Ground) -> list[int] | None:
     """Each class as corn, soybean or other, if all are known crops and one is of those two."""
     if work.legend.kind == "own" or any(as_code(name) is not None for name in ground.names):
@@ -123,8 +139,13 @@ def _main_class(crop: int | None) -> int:
 
 def _unsuited(name: str, work: Workspace, has_crops: bool) -> str | None:
     features = work.opened.features
-    if name in PIPELINES and not (work.opened.calendar and len(features.dates) > 1 and has_crops):
-        return f"{name} needs a season of red and NIR, and truth that names corn or soybean"
+    if name in PIPELINES and not (work.opened.calendar and len(features.dates) > 1):
+        return f"{name} needs a season of red and NIR"
+    if name in PIPELINES and not has_crops:
+        return (
+            f"{name} needs truth whose classes are known crops, with corn or soybean "
+            "(see --label-column, or `codes` under [truth] in a study file)"
+        )
     return unsuited(name, len(features.bands), len(features.dates))
 
 
@@ -136,8 +157,10 @@ def _run(
     values, mask = features.values, features.mask
     if name in PIPELINES:
         return _run_pipeline(name, work)
+    few = values[:64]  # to load the compiled code
+    if name in CLASSIFIERS:
+        make_classifier(name, features.days).fit(few, np.arange(len(few)) % 2).predict(few)
     if name in CLUSTERERS:
-        few = values[:64]
         fit_clusterer(
             CLUSTERERS[name](), few, None if mask is None else np.ones((1, len(few)), bool)
         )

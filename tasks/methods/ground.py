@@ -52,7 +52,8 @@ def read_ground(path: Path, features: Features, legend: Legend) -> Ground:
     """Read a raster, polygons, or a table keyed by `id`, `row` and `col`, or `lon` and `lat`."""
     if not path.is_file():
         fix = "Give a table `id,crop`, polygons with `crop`, or a raster"
-        raise InputError(path, "there is no such file", fix)
+        cause = "it is a folder, not one file" if path.is_dir() else "there is no such file"
+        raise InputError(path, cause, fix)
     notices: list[str] = []
     fields = None
     if path.suffix.lower() in RASTER_DRIVERS:
@@ -64,13 +65,13 @@ def read_ground(path: Path, features: Features, legend: Legend) -> Ground:
     elif path.suffix.lower() in OUTLINE_SUFFIXES:
         frame = read_outlines(path, layer=legend.settings.layer)
         notices += frame.attrs["notices"]
-        values = class_cells(frame, legend.settings)
+        values = class_cells(frame, legend.settings, notices)
         by_part = [_from_polygons(path, frame, values, part.layout) for part in features.parts]
         entries = fields = features.gathered(by_part)
     else:
         table = read_label_table(path, legend.settings)
         notices += table.attrs["notices"]
-        values = class_cells(table, legend.settings)
+        values = class_cells(table, legend.settings, notices)
         entries = _from_table(path, table, values, features, legend.settings, notices)
 
     used = np.isin(np.arange(len(values)), entries)
@@ -100,7 +101,7 @@ def read_examples(
     whole = np.isfinite(samples).all(axis=1)
     if not whole.all():
         notices.append(f"{(~whole).sum():,} rows of {path.name} lack a value, and were left out.")
-    cells = class_cells(table, legend.settings).where(whole, "")
+    cells = class_cells(table, legend.settings, notices).where(whole, "")
     names, classes = name_classes(path, cells, legend, notices)
     return samples, Ground(names, classes, np.arange(len(classes)), tuple(notices))
 

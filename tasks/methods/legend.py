@@ -38,14 +38,16 @@ class Legend:
     merges: Mapping[str, Sequence[str]] | None = None  # new name: old names, or "*" for the rest
 
 
-def class_cells(table: pd.DataFrame, settings: TruthSettings) -> pd.Series:
+def class_cells(table: pd.DataFrame, settings: TruthSettings, notices: list[str]) -> pd.Series:
     fix = "Name the column of classes with --label-column"
     if settings.crop_column or find_column(table, "crop"):
         return as_text(table[require_column(table, settings.crop_column or "crop", fix=fix)])
     likely = [found for name in _CLASS_COLUMNS if (found := find_column(table, name))]
     if len(likely) > 1:
         raise InputError(table.attrs["path"], f"{listed(likely)} could each be the class", fix)
-    return as_text(table[require_column(table, *_CLASS_COLUMNS, fix=fix)])
+    column = require_column(table, *_CLASS_COLUMNS, fix=fix)
+    notices.append(f"The classes were taken from the column {column} (--label-column).")
+    return as_text(table[column])
 
 
 def name_classes(

@@ -291,6 +291,7 @@ def test_compare_scores_every_method_and_the_pipeline_uses_no_labels(tmp_path):
         ("cluster seasons.csv --method chain --features v", "one season at a time"),
         ("classify image.tif --method med --training elsewhere.csv", "labels none"),
         ("cluster typo.csv --method chain", "line 3: b is '4x'"),
+        ("classify image.tif --method med --training tiles", "it is a folder"),
         ("classify image.tif --method med --training small.tif", "cannot be laid over"),
         ("classify image.tif --method med --training ids.csv", "only by `row` and `col`"),
         ("classify image.tif --method sd --features band1 --training ids.csv", "has none"),
@@ -323,6 +324,17 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, line, message
     with pytest.raises(InputError, match=message):
         run(line)
     assert not (tmp_path / "out").exists()
+
+
+def test_scores_from_a_few_large_fields_are_said_to_be_unsteady():
+    save_image()
+    save_table(label=NAMES[CLASSES])
+    columns = np.indices(MASK.shape)[1]
+    save_raster("strips.tif", (columns * 4 // MASK.shape[1] % 2 + 101).astype("u1")[None])
+    assert "about 2 fields' worth" in run("compare image.tif --truth strips.tif --method med")
+    by_rows = run("compare table.csv --truth table.csv --method med")
+    assert "--seed" not in by_rows
+    assert "taken from the column label" in by_rows
 
 
 def test_tiles_with_no_coordinates_are_refused_with_a_command_that_works(tmp_path):
