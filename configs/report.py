@@ -21,6 +21,7 @@ Estimator = Literal[
 class ReportSettings(Section):
     """What the county report is made from."""
 
+    counties: StudyPath | None = None  # to report on, in place of those that the run was cut by
     reference: StudyPath | None = None  # ground points or survey polygons
     reference_design: Literal["simple_random"] | None = None  # if it has no inclusion_prob
     reference_crops: dict[str, TruthClass] = Field(default_factory=dict)  # your word = "corn"

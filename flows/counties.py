@@ -18,7 +18,7 @@ from cropshare.tasks.counties.adjust import adjust_by_points, adjust_by_polygons
 from cropshare.tasks.counties.comparisons import compare_official, compare_seasons
 from cropshare.tasks.counties.estimates import CountyEstimates, OfficialComparison
 from cropshare.tasks.counties.maps import mapped_segments
-from cropshare.tasks.counties.places import Counties, load_counties
+from cropshare.tasks.counties.places import Counties, counties_file, load_counties
 from cropshare.tasks.counties.split import Split, split_segments
 from cropshare.tasks.counties.tables import acreage_tables
 from cropshare.tasks.outputs.county_tables import write_county_tables
@@ -35,7 +35,7 @@ Reference = ReferencePoints | SurveyPolygons
 def estimate_counties(run: Run) -> CountyEstimates | None:
     """None if the study names no counties, and has no sample of segments and no reference."""
     settings, season = run.study.report, run.record.season
-    if run.study.counties is None:
+    if counties_file(run.study) is None:
         for name in ("official", "previous", "groups"):
             if getattr(settings, name):
                 cause = "it works by county, but the study names no counties"
@@ -63,6 +63,10 @@ def estimate_counties(run: Run) -> CountyEstimates | None:
         *(reference.notices if reference else ()),
         *acreage.notices,
     ]
+    if settings.counties and (own := run.study.counties) and own != settings.counties:
+        notices.append(
+            f"The counties are those of {settings.counties.name}, not the study's {own.name}."
+        )
     if settings.estimator not in ("auto", acreage.method.name):
         notices.append(
             f"The data are too few for {settings.estimator}, so {acreage.method.name} was used."

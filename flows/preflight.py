@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cropshare.configs.study import Study
 from cropshare.core.errors import InputError
-from cropshare.tasks.counties.places import load_counties
+from cropshare.tasks.counties.places import counties_file, load_counties
 from cropshare.tasks.outputs.county_tables import COUNTY_FILES
 from cropshare.tasks.record import RunRecord, read_record
 from cropshare.tasks.survey.official import read_official
@@ -28,7 +28,7 @@ def require_apart(study: Study, folder: Path) -> None:
         raise InputError(folder, "it is both the source and the output folder", fix)
     report = study.report
     inputs = (study.source.path, study.aoi, study.counties, study.segments.outlines)
-    for path in (*inputs, report.reference, report.official):
+    for path in (*inputs, report.counties, report.reference, report.official):
         if path and path.parent == home and path.name.lower() in TABLES:
             raise InputError(path, "it is an input, and the run would write over it", fix)
 
@@ -37,10 +37,10 @@ def require_report_inputs(study: Study, season: int) -> None:
     """Read every file that the county step will need, so that a bad one is refused now."""
     report = study.report
     for name in ("official", "previous", "groups"):
-        if getattr(report, name) and study.counties is None:
+        if getattr(report, name) and counties_file(study) is None:
             cause = "it works by county, but the study names no counties"
             raise InputError(f"The setting `{name}`", cause, "Add --counties")
-    if study.counties:
+    if counties_file(study):
         load_counties(study)
     if report.reference:
         read_reference(report.reference, report, season)

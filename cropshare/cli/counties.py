@@ -15,6 +15,7 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The output folder o
 
 
 class Remembered(StrEnum):
+    COUNTIES = "counties"
     REFERENCE = "reference"
     OFFICIAL = "official"
     PREVIOUS = "previous"
@@ -42,7 +43,7 @@ def report(
     ] = None,
     forget: Annotated[
         list[Remembered] | None,
-        typer.Option(metavar="NAME", help="Drop the reference, official, previous or groups."),
+        typer.Option(metavar="NAME", help="Drop an option kept from an earlier report."),
     ] = None,
 ) -> None:
     """Write a run's county estimates and its page again. Options are kept for later reports."""
@@ -53,6 +54,7 @@ def report(
     from cropshare.tasks.results import open_run
 
     given = {
+        "counties": counties,
         "reference": reference,
         "official": official,
         "previous": previous,
@@ -64,15 +66,14 @@ def report(
     open_run(folder)  # before the lock, which would create a mistyped folder
     with locked(folder):
         run = open_run(folder)
-        published = publish(run.with_study(_changed(run.study, counties, study, changes)))
+        published = publish(run.with_study(_changed(run.study, study, changes)))
     if published.counties is not None:
         show_counties(published.counties)
     plain_console().print(f"Report: {folder / 'report.html'}")
 
 
-def _changed(
-    study: "Study", counties: Path | None, study_file: Path | None, changes: dict[str, object]
-) -> "Study":
+def _changed(study: "Study", study_file: Path | None, changes: dict[str, object]) -> "Study":
+    """Only [report] changes, so that a rerun cuts its segments as before."""
     from cropshare.configs.report import Estimator, ReportSettings
     from cropshare.configs.study import read_study_file
 
@@ -80,11 +81,8 @@ def _changed(
         fix = f"Choose from {', '.join(get_args(Estimator))}"
         raise InputError("--estimator", f"there is none named {changes['estimator']!r}", fix)
     settings = (read_study_file(study_file) if study_file else study).report
-    update = {
-        "report": ReportSettings.model_validate(settings.model_dump() | changes),
-        "counties": counties.resolve() if counties else study.counties,
-    }
-    return study.model_copy(update=update)
+    kept = settings.model_dump() | {"counties": settings.counties or study.report.counties}
+    return study.model_copy(update={"report": ReportSettings.model_validate(kept | changes)})
 
 
 def sample(

@@ -41,13 +41,17 @@ def whole_study() -> Counties:
     return Counties(False, outlines, world, np.full(1, np.nan), np.full(1, np.nan))
 
 
+def counties_file(study: Study) -> Path | None:
+    return study.report.counties or study.counties
+
+
 def load_counties(study: Study) -> Counties:
     """The study's counties, less those that lie wholly outside its area of interest."""
-    if study.counties is None:
+    if (path := counties_file(study)) is None:
         if study.report.groups:
             raise InputError("[report] groups", "the study names no counties", "Add --counties")
         return whole_study()
-    frame = read_counties(study.counties, study.segments)
+    frame = read_counties(path, study.segments)
     notices = list(frame.attrs["notices"])
     groups = _groups(frame, study.report.groups)
     shapes = in_degrees(frame.geometry)
@@ -58,13 +62,13 @@ def load_counties(study: Study) -> Counties:
     kept = in_aoi > 1e-3 * np.minimum(land, in_aoi.sum())
     if not kept.any():
         cause = "no county reaches into the study's area of interest"
-        raise InputError(study.counties, cause, "Give the counties of the same place")
+        raise InputError(path, cause, "Give the counties of the same place")
     if not kept.all():
         notices.append(f"Counties outside the area of interest were left out: {(~kept).sum()}.")
     outlines = frame.loc[kept, ["county_id", "name", "geometry"]].to_crs(4326)
     outlines = outlines.reset_index(drop=True).set_geometry(outlines.make_valid().to_numpy())
     outlines.attrs = {}
-    _refuse_overlaps(study.counties, outlines["name"].tolist(), shapes[kept])
+    _refuse_overlaps(path, outlines["name"].tolist(), shapes[kept])
     groups = {name: held[kept] for name, held in groups.items() if held[kept].any()}
     return Counties(True, outlines, shapes[kept], land[kept], in_aoi[kept], groups, tuple(notices))
 

@@ -14,6 +14,7 @@ from cropshare.cli import app
 from cropshare.configs.study import load_study
 from cropshare.core.crops import Crop
 from cropshare.core.simulate import Scenario, simulate
+from cropshare.flows.request import study_to_rerun
 from cropshare.flows.study import run_study
 from cropshare.tasks.outputs.imagery import write_imagery
 
@@ -75,6 +76,19 @@ def test_a_sample_comes_back_as_the_reference_and_is_remembered(land):
     assert corn().estimator.tolist() == ["error_adjusted"]
     cropshare("report out --forget reference")
     assert corn().estimator.tolist() == ["mapped_area"]
+
+
+def test_reporting_on_other_counties_leaves_the_run_as_it_was_cut(land, tmp_path):
+    gpd.read_file("counties.gpkg")[:1].to_file("west.gpkg")
+    cropshare("report out --counties west.gpkg --groups NAME")
+    before = [pd.read_csv(f"out/{name}.csv") for name in ("proportions", "counties", "totals")]
+
+    run_study(study_to_rerun(tmp_path / "out")[0], tmp_path / "out", orchestrate=False)
+
+    for name, table in zip(("proportions", "counties", "totals"), before, strict=True):
+        pd.testing.assert_frame_equal(pd.read_csv(f"out/{name}.csv"), table)
+    cropshare("report out --forget counties --forget groups")
+    assert not (tmp_path / "out" / "counties.csv").exists()
 
 
 def test_a_study_file_may_hold_the_report_table_alone(land, tmp_path):
