@@ -27,7 +27,7 @@ FOR_EACH_SIZE = {
     "science": ("The science", science.beside_reading),
     "runs": ("Whole runs", runs.whole_runs),
 }
-PARTS = (*FOR_EACH_SIZE, "real", "growth", "methods", "start")
+PARTS = ("methods", "real", *FOR_EACH_SIZE, "growth", "start")
 
 
 def main() -> None:

@@ -56,7 +56,7 @@ QUICK = Size("quick", Scenario(shape=(100, 120)), segments=10, repeats=1)
 
 def study_file(scratch: Path, size: Size, count: int) -> Path:
     """A study of the first `count` segments. Whatever is missing of them is simulated."""
-    home = scratch / size.name.replace(", ", "-").replace(" ", "")
+    home = _home(scratch, size)
     study = home / f"first-{count}" / "study.toml"
     if not study.exists():
         for name in (f"{number:03}" for number in range(count)):
@@ -70,6 +70,14 @@ def study_file(scratch: Path, size: Size, count: int) -> Path:
                 (links / path.name).hardlink_to(path)
         study.write_text(_STUDY.format(pixel_m=size.ground.pixel_m))
     return study
+
+
+def true_crops(scratch: Path, size: Size) -> np.ndarray:
+    """The Crop of each of the first segment's samples."""
+    path = _home(scratch, size) / "truth.npy"
+    if not path.exists():
+        np.save(path, simulate(size.scenario()).crops)
+    return np.load(path)
 
 
 def geotiffs(study: Path) -> list[Path]:
@@ -86,6 +94,10 @@ def bare_read(paths: list[Path]) -> None:
 
 def planned(study: Path, folder: Path) -> Plan:
     return plan_run(load_study(study), folder)
+
+
+def _home(scratch: Path, size: Size) -> Path:
+    return scratch / size.name.replace(", ", "-").replace(" ", "")
 
 
 def _write_segment(observations: Observations, folder: Path) -> None:

@@ -28,7 +28,7 @@ def row(
     target, met = "", ""
     if least or most:
         target = f"at least {least:.4g}" if least else f"at most {most:.4g}"
-        met = "yes" if (figure >= least if least else figure <= most) else "no"
+        met = "yes" if (figure >= least if least else 0 < figure <= most) else "no"
     return measure, f"{figure:.{digits}f}", target, met, source
 
 

@@ -56,6 +56,10 @@ def whole_runs(scratch: Path, size: Size) -> Iterator[Row]:
     )
     both, alone = median["two workers"].megabytes, median["plain"].megabytes
     yield row("Peak memory with two workers, MB", both, f"plain loop {alone:.0f} MB", digits=0)
+    if size.repeats > 1:
+        times = [[cost.seconds for cost in each] for each in costs.values()]
+        widest = max(max(each) / min(each) for each in times)
+        yield row("Slowest / fastest repeat of one command", widest, f"{size.repeats} repeats")
     warm = median["short"].seconds
     yield row(f"Cold / warm run of {few}", cold.seconds / warm, spoken(cold.seconds, warm))
     for region, count in _REGIONS.items():

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
-from benchmarks.speed.inputs import Size, bare_read, geotiffs, planned, study_file
+from benchmarks.speed.inputs import Size, bare_read, geotiffs, planned, study_file, true_crops
 from benchmarks.speed.measuring import Row, row, seconds, spoken
 from cropshare.core.calendar import Calendar
 from cropshare.core.observations import Layout, Observations
@@ -34,7 +34,7 @@ def beside_reading(scratch: Path, size: Size) -> Iterator[Row]:
 
     # The forest is given its labels and its training for nothing.
     pixels = np.nan_to_num(observations.reflectance.reshape(-1, observations.quality.shape[1]).T)
-    pixels, truth = np.ascontiguousarray(pixels), simulate(size.scenario()).crops
+    pixels, truth = np.ascontiguousarray(pixels), true_crops(scratch, size)
     drawn = np.random.default_rng(0).choice(len(pixels), _TRAINING_PIXELS, replace=False)
     forest = RandomForestClassifier(random_state=0).fit(pixels[drawn], truth[drawn])
     (predict,) = seconds(partial(forest.predict, pixels), repeats=size.repeats)

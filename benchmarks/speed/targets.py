@@ -12,7 +12,7 @@ import numpy as np
 import rasterio
 from rasterio.errors import NotGeoreferencedWarning
 
-from benchmarks.speed.inputs import Size, planned, study_file
+from benchmarks.speed.inputs import Size, planned, study_file, true_crops
 from benchmarks.speed.measuring import Row, row, seconds, spoken
 from benchmarks.speed.peers import LIMIT_S, PEERS, Cut, Peer
 from cropshare.core.blobs import make_blobs, noise_tolerance
@@ -20,7 +20,6 @@ from cropshare.core.normalize import corrected
 from cropshare.core.options import TargetOptions
 from cropshare.core.pipeline import run_stages
 from cropshare.core.series import fill_gaps
-from cropshare.core.simulate import simulate
 from cropshare.core.target import make_targets
 from cropshare.core.transform import COEFFICIENTS
 
@@ -92,7 +91,7 @@ def simulated(scratch: Path, size: Size) -> Iterator[Row]:
     series = kept.reshape(len(kept), -1).T
     filled = np.nan_to_num(fill_gaps(series, done.targets.days)).T
     shape = size.ground.shape
-    truth = simulate(size.scenario()).crops.reshape(shape)
+    truth = true_crops(scratch, size).reshape(shape)
     picture = Picture(kept.reshape(-1, *shape), filled.reshape(-1, *shape), truth)
 
     stage = partial(
