@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import scipy  # its parts load on first use
 from numpy.typing import NDArray
-from scipy.cluster.vq import kmeans2
+from scipy.sparse import csr_array
 
 from cropshare.core import cs1b
 from cropshare.core.adaptive import labelling as adaptive
@@ -85,13 +86,11 @@ def _with_cluster_labels(
     cluster = np.zeros(len(seen), dtype=np.intp)
     cluster[seen] = np.unique(_cluster(series[seen], options), return_inverse=True)[1]
     labels = np.column_stack([result.fractions, result.second_corn])
-    totals = np.zeros((cluster.max() + 1, labels.shape[1]))
-    np.add.at(totals, cluster[lending], labels[lending] * targets.size[lending, None])
+    members = csr_array((seen.astype(float), (cluster, np.arange(len(seen)))))
+    totals = members @ (labels * (targets.size * lending)[:, None])
     weight = totals[:, : len(Crop)].sum(axis=1)
     # A cluster of little blobs alone has no proportions: it takes those of the nearest that has.
-    centres = np.zeros((len(totals), series.shape[1]))
-    np.add.at(centres, cluster[seen], series[seen])
-    centres /= np.bincount(cluster[seen])[:, None]
+    centres = members @ series / np.bincount(cluster[seen])[:, None]
     labelled = np.flatnonzero(weight)
     gaps = np.square(centres[labelled]).sum(axis=1) - 2 * centres @ centres[labelled].T
     source = labelled[gaps.argmin(axis=1)][cluster[little]]
@@ -115,4 +114,6 @@ def _cluster(series: NDArray[np.float32], options: ClassifyOptions) -> NDArray[n
     seeds = series[np.linspace(0, len(series) - 1, min(_CLUSTERS, len(series))).astype(np.intp)]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "One of the clusters is empty")
-        return kmeans2(series, seeds, iter=6, minit="matrix", check_finite=False)[1]
+        return scipy.cluster.vq.kmeans2(series, seeds, iter=6, minit="matrix", check_finite=False)[
+            1
+        ]

@@ -10,6 +10,7 @@ from cropshare.core.observations import Observations, Quality
 from cropshare.core.series import quantile_of_seen
 
 HAZE_CELL_PX = 32
+_CLEAR = int(Quality.CLEAR)  # numpy would widen a whole mask to compare it with the enum
 
 # Air molecules add about this much to blue, red and the haze axis at the top of the atmosphere.
 _TOA_BLUE, _TOA_RED, TOA_YELLOWNESS = 0.065, 0.02, 0.05
@@ -34,28 +35,33 @@ def yellowness(blue: NDArray[np.float32], red: NDArray[np.float32]) -> NDArray[n
 def check_scene(observations: Observations, look: int) -> SceneCheck:
     """Test one date for cloud and snow, and measure its range and haze."""
     bands = dict(zip(observations.bands, observations.reflectance[look], strict=True))
-    layout = observations.layout
-    quality = np.where(layout.inside, observations.quality[look], np.uint8(Quality.MISSING))
-    clear = quality == Quality.CLEAR
+    layout, red, nir = observations.layout, bands["red"], bands["nir"]
+    quality = observations.quality[look].copy()
+    quality[~layout.inside] = Quality.MISSING
+    clear = quality == _CLEAR
     looks = max(int(np.count_nonzero(clear)), 1)
-    negative, overbright, blank, inverted = _count_oddities(bands["red"], bands["nir"], clear)
+    oddities = _oddities(red, nir) * clear
+    negative, overbright, blank, inverted = (
+        int(np.count_nonzero(oddities & (1 << bit))) / looks for bit in range(4)
+    )
 
-    cloud = _is_cloud(bands, observations.level == "toa")
-    if layout.grid:
+    blue = bands["blue"] if "blue" in bands else np.full_like(red, np.nan)
+    cloud = _is_cloud(blue, red, nir, observations.level == "toa")
+    if layout.grid and cloud.any():
         cloud = _grown(cloud.reshape(layout.grid.shape)).ravel()
     quality[clear & cloud] = Quality.CLOUD
     if "green" in bands and "swir1" in bands:
-        snow = (bands["green"] > 0.25) & (bands["green"] > 2.3 * bands["swir1"])
-        quality[clear & snow] = Quality.SNOW
+        bright = np.flatnonzero(clear & (bands["green"] > 0.25))
+        quality[bright[bands["green"][bright] > 2.3 * bands["swir1"][bright]]] = Quality.SNOW
 
-    darkest = _darkest_canopy(bands["red"], bands["nir"], quality)
+    darkest = _darkest_canopy(red, nir, quality)
     return SceneCheck(
         quality=quality,
         yellowness=_cell_yellowness(bands, quality, layout.grid.shape if layout.grid else None),
-        negative_share=negative / looks,
-        overbright_share=overbright / looks,
-        blank_share=blank / looks,
-        inverted_share=inverted / looks,
+        negative_share=negative,
+        overbright_share=overbright,
+        blank_share=blank,
+        inverted_share=inverted,
         darkest_canopy=darkest if darkest < np.inf else None,
     )
 
@@ -64,38 +70,46 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
 def _darkest_canopy(
     reds: NDArray[np.float32], nirs: NDArray[np.float32], quality: NDArray[np.uint8]
 ) -> float:
-    darkest = np.float32(np.inf)
-    for sample in range(len(quality)):
-        closed = nirs[sample] - reds[sample] > np.float32(0.33) and not quality[sample]
-        darkest = min(darkest, reds[sample] if closed else darkest)
-    return float(darkest)
+    lanes = 512  # many minima at once, since a single running one cannot be vectorised
+    darkest = np.full(lanes, np.inf, dtype=np.float32)
+    for start in range(0, len(quality), lanes):
+        red, nir, flags = reds[start:], nirs[start:], quality[start : start + lanes]
+        for at in range(len(flags)):
+            closed = (nir[at] - red[at] > np.float32(0.33)) & (flags[at] == _CLEAR)
+            darkest[at] = red[at] if closed & (red[at] < darkest[at]) else darkest[at]
+    return float(darkest.min())
 
 
 @numba.njit(cache=True, nogil=True)
-def _count_oddities(
-    reds: NDArray[np.float32], nirs: NDArray[np.float32], clear: NDArray[np.bool_]
-) -> tuple[int, int, int, int]:
-    negative = overbright = blank = inverted = 0
-    for sample in range(len(clear)):
-        red, nir, seen = reds[sample], nirs[sample], clear[sample]
+def _oddities(reds: NDArray[np.float32], nirs: NDArray[np.float32]) -> NDArray[np.uint8]:
+    """A bit each, from the lowest: negative, overbright, blank and inverted."""
+    bits = np.empty(len(reds), dtype=np.uint8)
+    for sample in range(len(reds)):
+        red, nir = reds[sample], nirs[sample]
         # Lakes often come out of atmospheric correction a little below zero.
         land = (nir > np.float32(0.05)) | (nir < np.float32(-0.04))
-        negative += seen & land & (min(red, nir) < np.float32(-0.01))
-        overbright += seen & (nir > np.float32(1.6))
-        blank += seen & (abs(nir) < np.float32(0.0005)) & (abs(red) < np.float32(0.0005))
-        inverted += seen & (red > np.float32(0.2)) & (red > nir + nir)
-    return negative, overbright, blank, inverted
+        negative = land & ((red < np.float32(-0.01)) | (nir < np.float32(-0.01)))
+        overbright = nir > np.float32(1.6)
+        blank = (abs(nir) < np.float32(0.0005)) & (abs(red) < np.float32(0.0005))
+        inverted = (red > np.float32(0.2)) & (red > nir + nir)
+        bits[sample] = negative | overbright << 1 | blank << 2 | inverted << 3
+    return bits
 
 
-def _is_cloud(bands: dict[str, NDArray[np.float32]], toa: bool) -> NDArray[np.bool_]:
-    """Bright and white. Soil can be as bright, but it is redder."""
-    red = bands["red"]
-    white = (red > 0.38 + toa * _TOA_RED) & (bands["nir"] < 1.25 * red)
-    if "blue" not in bands:
-        return white
-    blue = bands["blue"]
-    off_plane = yellowness(blue, red) > 0.085 + toa * TOA_YELLOWNESS
-    return (off_plane & (blue > 0.2 + toa * _TOA_BLUE)) | (white & np.isnan(blue))
+@numba.njit(cache=True, nogil=True)
+def _is_cloud(
+    blues: NDArray[np.float32], reds: NDArray[np.float32], nirs: NDArray[np.float32], toa: bool
+) -> NDArray[np.bool_]:
+    """Bright and white. Soil can be as bright, but it is redder. Without blue, red must tell."""
+    least_red, least_blue = np.float32(0.38 + toa * _TOA_RED), np.float32(0.2 + toa * _TOA_BLUE)
+    least_yellowness = np.float32(0.085 + toa * TOA_YELLOWNESS)
+    cloud = np.empty(len(reds), dtype=np.bool_)
+    for sample in range(len(reds)):
+        blue, red = blues[sample], reds[sample]
+        white = (red > least_red) & (nirs[sample] < np.float32(1.25) * red)
+        off_plane = blue - np.float32(0.5) * red > least_yellowness
+        cloud[sample] = (off_plane & (blue > least_blue)) | (white & (blue != blue))
+    return cloud
 
 
 def _grown(mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -123,7 +137,7 @@ def _cell_yellowness(
         return values if shape is None else values.reshape(shape)[::4, ::4]
 
     # Open water is bluer than land on the clearest day.
-    land = (thinned(quality) == Quality.CLEAR) & (thinned(bands["nir"]) > 0.1)
+    land = (thinned(quality) == _CLEAR) & (thinned(bands["nir"]) > 0.1)
     values = np.where(land, yellowness(thinned(bands["blue"]), thinned(bands["red"])), np.nan)
     if shape is None:
         return quantile_of_seen(values, 0.5).reshape(cells)

@@ -63,7 +63,7 @@ def screen(
         quality[look, ~layout.inside] = Quality.MISSING
     flag_spikes(aligned, days, quality, TOA_YELLOWNESS * (observations.level == "toa"))
 
-    clear = quality == Quality.CLEAR
+    clear = quality == int(Quality.CLEAR)
     samples = max(int(np.count_nonzero(layout.inside)), 1)
     clear_shares = [np.count_nonzero(row) / samples for row in clear]
     verdicts = [
@@ -112,7 +112,7 @@ def _shifts(observations: Observations, quality: NDArray[np.uint8]) -> NDArray[n
     if grid is None:
         return np.zeros((len(quality), 2), dtype=np.int64)
     shape = (len(quality), *grid.shape)
-    clear = quality.reshape(shape) == Quality.CLEAR
+    clear = quality.reshape(shape) == int(Quality.CLEAR)
     return find_shifts(observations.band("nir").reshape(shape), clear)
 
 
@@ -121,7 +121,7 @@ def _verdict(
 ) -> tuple[bool, str]:
     if day in options.drop_dates:
         return False, "dropped by the study file"
-    present = np.count_nonzero(quality != Quality.MISSING)
+    present = np.count_nonzero(quality != int(Quality.MISSING))
     if not present:
         return False, "no data over the segment"
     hidden = {

@@ -36,13 +36,24 @@ def fill_gaps(series: NDArray[np.floating], days: NDArray[np.float64]) -> NDArra
 
 def quantile_of_seen(values: NDArray[np.floating], share: float) -> NDArray[np.float32]:
     """The quantile along the last axis, leaving out NaN: quick, and quiet when all are NaN."""
-    if values.shape[-1] == 0:
-        return np.full(values.shape[:-1], np.nan, dtype=np.float32)
-    ordered = np.sort(values, axis=-1)
-    rank = share * np.maximum((~np.isnan(values)).sum(axis=-1, keepdims=True) - 1, 0)
-    below = np.take_along_axis(ordered, np.floor(rank).astype(np.intp), axis=-1)
-    above = np.take_along_axis(ordered, np.ceil(rank).astype(np.intp), axis=-1)
-    return (below + (rank % 1) * (above - below))[..., 0].astype(np.float32)
+    result = np.full(values.shape[:-1], np.nan, dtype=np.float32)
+    ordered = np.sort(values, axis=-1).reshape(result.size, values.shape[-1])  # NaN goes last
+    _read_quantiles(np.ascontiguousarray(ordered, np.float32), float(share), result.reshape(-1))
+    return result
+
+
+@numba.njit(cache=True, nogil=True)
+def _read_quantiles(
+    ordered: NDArray[np.float32], share: float, result: NDArray[np.float32]
+) -> None:
+    for row in range(len(ordered)):
+        last = ordered.shape[1] - 1
+        while last >= 0 and np.isnan(ordered[row, last]):
+            last -= 1
+        if last >= 0:
+            rank = share * last
+            below, above = ordered[row, int(rank)], ordered[row, int(np.ceil(rank))]
+            result[row] = below + (rank % 1) * (above - below)
 
 
 def mean_of_seen(values: NDArray[np.floating], weights: NDArray[np.number]) -> NDArray[np.float32]:

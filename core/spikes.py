@@ -81,35 +81,60 @@ def _flag_dips_and_flashes(
     """
     looks, samples = quality.shape
     chunk = 1024  # keeps the following looks in the processor's cache
-    following = np.empty((looks + 1, 3, chunk), dtype=np.float32)
-    previous = np.empty((3, chunk), dtype=np.float32)
+    following = np.empty((looks + 1, 3, chunk), dtype=np.float32)  # red, NIR and day
+    previous, spare = np.empty((3, chunk), np.float32), np.empty((3, chunk), np.float32)
     for start in range(0, samples, chunk):
-        stop = min(start + chunk, samples)
+        part = slice(start, start + chunk)
         following[looks], previous[:] = np.nan, np.nan
         for look in range(looks - 1, -1, -1):
-            reds, nirs = reflectance[look, red, start:stop], reflectance[look, nir, start:stop]
-            flags, here, later = quality[look, start:stop], following[look], following[look + 1]
-            for at in range(stop - start):
-                clear = flags[at] == _CLEAR
-                here[0, at] = reds[at] if clear else later[0, at]
-                here[1, at] = nirs[at] if clear else later[1, at]
-                here[2, at] = days[look] if clear else later[2, at]
+            reds, nirs = reflectance[look, red, part], reflectance[look, nir, part]
+            _carry(
+                reds, nirs, days[look], quality[look, part], following[look + 1], following[look]
+            )
         for look in range(looks):
-            reds, nirs = reflectance[look, red, start:stop], reflectance[look, nir, start:stop]
-            flags, later = quality[look, start:stop], following[look + 1]
-            for at in range(stop - start):
-                if flags[at] != _CLEAR:
-                    continue
-                span = later[2, at] - previous[2, at]
-                low_nir = min(previous[1, at], later[1, at])
-                high_red = max(previous[0, at], later[0, at])
-                darker = nirs[at] < 0.68 * low_nir and reds[at] < 0.9 * high_red + 0.005
-                if span <= 80 and low_nir > 0.12 and darker:
-                    flags[at] = _SHADOW
-                    continue
-                brighter = reds[at] > high_red + 0.08 and nirs[at] > low_nir + 0.02
-                # Only over leaves: bare soil brightens this much by drying alone.
-                if span <= 50 and high_red < 0.1 and brighter:
-                    flags[at] = _CLOUD
-                    continue
-                previous[0, at], previous[1, at], previous[2, at] = reds[at], nirs[at], days[look]
+            reds, nirs = reflectance[look, red, part], reflectance[look, nir, part]
+            _flag_between(reds, nirs, previous, following[look + 1], quality[look, part])
+            _carry(reds, nirs, days[look], quality[look, part], previous, spare)
+            previous, spare = spare, previous
+
+
+# These loops have no branches and write one array each, which lets them be vectorised.
+@numba.njit(cache=True, nogil=True)
+def _carry(
+    reds: NDArray[np.float32],
+    nirs: NDArray[np.float32],
+    day: np.float32,
+    flags: NDArray[np.uint8],
+    carried: NDArray[np.float32],
+    result: NDArray[np.float32],
+) -> None:
+    """This look where it is clear, and elsewhere the one that was carried to it."""
+    for row, values in enumerate((reds, nirs)):
+        for at in range(len(flags)):
+            own, other = values[at], carried[row, at]
+            result[row, at] = own if flags[at] == _CLEAR else other
+    for at in range(len(flags)):
+        other = carried[2, at]
+        result[2, at] = day if flags[at] == _CLEAR else other
+
+
+@numba.njit(cache=True, nogil=True)
+def _flag_between(
+    reds: NDArray[np.float32],
+    nirs: NDArray[np.float32],
+    before: NDArray[np.float32],
+    after: NDArray[np.float32],
+    flags: NDArray[np.uint8],
+) -> None:
+    for at in range(len(flags)):
+        red, nir, flag = reds[at], nirs[at], flags[at]
+        span = after[2, at] - before[2, at]  # NaN if either side has no clear look
+        high_red = before[0, at] if before[0, at] > after[0, at] else after[0, at]
+        low_nir = before[1, at] if before[1, at] < after[1, at] else after[1, at]
+        darker = (nir < 0.68 * low_nir) & (red < 0.9 * high_red + 0.005)
+        shadow = (span <= 80) & (low_nir > 0.12) & darker
+        brighter = (red > high_red + 0.08) & (nir > low_nir + 0.02)
+        # Only over leaves: bare soil brightens this much by drying alone.
+        cloud = (span <= 50) & (high_red < 0.1) & brighter
+        found = np.uint8(_SHADOW) if shadow else np.uint8(_CLOUD) if cloud else flag
+        flags[at] = found if flag == _CLEAR else flag

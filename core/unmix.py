@@ -96,26 +96,28 @@ def _unmix(
 ) -> None:
     """Least squares with weights that are not negative and sum to 1, by trading between pairs."""
     most, depth = offered.shape[1], series.shape[1]
-    gaps, gram = np.empty((most, depth), np.float32), np.empty((most, most))
+    # Padded with zeros to whole vector registers: a ragged end costs as much as all the rest.
+    gaps, gram = np.zeros((most, -(-depth // 32) * 32), np.float32), np.empty((most, most))
     rows, slope, weights = np.empty(most, np.int64), np.empty(most), np.empty(most)
     for target in range(len(series)):
-        values = series[target]
-        seen, count = depth - np.isnan(values).sum(), 0
-        for slot in range(most):
-            if offered[target, slot] < 0:
-                continue
-            ingredient, gap = ingredients[offered[target, slot]], gaps[count]
-            for at in range(depth):
-                gap[at] = ingredient[at] - values[at] if values[at] == values[at] else np.float32(0)
-            for other in range(count + 1):
-                total, against = np.float32(0), gaps[other]
-                for at in range(depth):
-                    total += gap[at] * against[at]
-                gram[count, other] = gram[other, count] = total / max(seen, 1)
-            rows[count], slope[count] = offered[target, slot], _STRANGER_COST**2 * (slot >= nearby)
-            count += 1
+        seen = count = 0
+        for at in range(depth):
+            seen += series[target, at] == series[target, at]
         if seen < depth / 3:
             continue
+        for slot, row in enumerate(offered[target]):
+            if row < 0:
+                continue
+            for at in range(depth):
+                gap = ingredients[row, at] - series[target, at]
+                gaps[count, at] = gap if gap == gap else np.float32(0)
+            for other in range(count + 1):
+                total = np.float32(0)
+                for at in range(gaps.shape[1]):
+                    total += gaps[count, at] * gaps[other, at]
+                gram[count, other] = gram[other, count] = total / seen
+            rows[count], slope[count] = row, _STRANGER_COST**2 * (slot >= nearby)
+            count += 1
         start = 0
         for each in range(count):
             weights[each] = 0

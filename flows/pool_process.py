@@ -15,7 +15,7 @@ from prefect.events.worker import EventsWorker
 from cropshare.data_contracts.validation import load_validator
 from cropshare.flows.connection import unrecorded
 from cropshare.flows.server import bypass_proxy
-from cropshare.tasks.stages import outcome_of, run_segment
+from cropshare.tasks.stages import outcome_of, parameters_of, run_segment
 
 _TRIES = 2  # a worker that dies twice on one segment was killed by that segment
 
@@ -103,7 +103,8 @@ def _work(pool: Connection, coordinator: Connection, recorded: bool, context: by
     ):
         while job := pool.recv_bytes():
             try:
-                answer: object = outcome_of(run_segment(pickle.loads(job), return_state=True))
+                state = run_segment(**parameters_of(pickle.loads(job)), return_state=True)
+                answer: object = outcome_of(state)
             except OSError as error:
                 answer = error
             pool.send_bytes(pickle.dumps(answer))

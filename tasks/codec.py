@@ -26,7 +26,7 @@ def encode(value: Any) -> bytes:
             content = io.BytesIO()
             np.lib.format.write_array(content, array, allow_pickle=False)
             # Masks and maps shrink a hundredfold; measurements hardly at all, and slowly.
-            noisy = array.dtype == np.float32 or array.ndim == 3
+            noisy = array.dtype.kind == "f" or array.ndim == 3
             method = zipfile.ZIP_STORED if noisy else zipfile.ZIP_DEFLATED
             archive.writestr(zipfile.ZipInfo(f"{number}.npy"), content.getbuffer(), method, 1)
     return buffer.getvalue()

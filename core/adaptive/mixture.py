@@ -7,6 +7,7 @@ crop mix is estimated with them, so a crop that is absent stops attracting doubt
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,8 +51,9 @@ class Match:
     misfit: Floats  # (component, field) squared distance for each feature seen: typically 1
     fit: Floats  # (field,) log density
     typical: Floats  # (component, field) weight in the component's mean; outliers get little
-    gaps: Floats  # (component, field, feature) scaled distance, with what is missing filled in
-    unknown: Floats  # (pattern, feature, feature) the covariance of what was filled in
+    # Times the covariance, it is the scaled distance with what is missing filled in.
+    pulled: Floats  # (field, component, feature), with the fields in `Fields.order`
+    precision: Floats  # (pattern, feature, feature) of what is seen
 
 
 class Fields:
@@ -60,28 +62,32 @@ class Fields:
     def __init__(
         self, features: NDArray[np.float32], errors: NDArray[np.float32], seeds: Seeds
     ) -> None:
-        self._seen = ~np.isnan(features)
-        self._values = np.nan_to_num(features).astype(np.float64) / seeds.scales[:, None]
-        self._scales = seeds.scales
-        marked = np.ascontiguousarray(np.where(self._seen, errors, -1), dtype=np.float32)
+        seen = ~np.isnan(features)
+        marked = np.ascontiguousarray(np.where(seen, errors, -1), dtype=np.float32)
         rows = marked.view(f"V{marked.shape[1] * marked.itemsize}").ravel()
         _, first, self.pattern = np.unique(rows, return_index=True, return_inverse=True)
-        self._both_seen = self._seen[first, :, None] & self._seen[first, None, :]
+        self.order = np.argsort(self.pattern, kind="stable")  # each group is then one block
+        self._ends = np.cumsum(np.bincount(self.pattern)).tolist()
+        self._values = np.nan_to_num(features[self.order, None]) / np.ascontiguousarray(
+            seeds.scales
+        )
+        self._scales, self._size = seeds.scales, seen.sum(axis=1)
+        self._both_seen = seen[first, :, None] & seen[first, None, :]
         noise = np.square(errors[first] / np.median(seeds.scales, axis=0))
         self._noise = noise[:, :, None] * np.eye(features.shape[1])
-        self._members = [np.flatnonzero(self.pattern == each) for each in range(len(first))]
-        self._log_scale = np.log(seeds.scales) @ self._seen.T
+        self._log_scale = np.log(seeds.scales) @ seen.T
 
     def match(self, references: References) -> Match:
         covariance = references.covariance
         padded = np.where(self._both_seen, covariance + self._noise, np.eye(len(covariance)))
         precision = np.linalg.inv(padded) * self._both_seen
-        gaps = self._values - (references.means / self._scales)[:, None]
-        pulled = np.empty_like(gaps)
-        for pattern, members in enumerate(self._members):
-            pulled[:, members] = gaps[:, members] @ precision[pattern]
-        distance = np.einsum("knf,knf->kn", gaps, pulled)
-        size = self._seen.sum(axis=1)
+        gaps = np.subtract(self._values, references.means / self._scales, order="C")
+        pulled, depth, size = np.empty_like(gaps), len(covariance), self._size
+        for (start, end), inverse in zip(pairwise([0, *self._ends]), precision, strict=True):
+            block = pulled[start:end].reshape(-1, depth)
+            np.dot(gaps[start:end].reshape(-1, depth), inverse, out=block)
+        distance = np.empty(self._log_scale.shape)
+        distance[:, self.order] = np.einsum("nkf,nkf->kn", gaps, pulled)
         score = -0.5 * (_TAIL + size) * np.log1p(distance / _TAIL) - self._log_scale
         score += np.log(references.shares)[:, None]
         best = score.max(axis=0)
@@ -92,8 +98,8 @@ class Fields:
             misfit=distance / np.maximum(size, 1),
             fit=best + np.log(total) - np.linalg.slogdet(padded)[1][self.pattern] / 2,
             typical=(_TAIL + size) / (_TAIL + distance),
-            gaps=pulled @ covariance,
-            unknown=covariance - covariance @ precision @ covariance,
+            pulled=pulled,
+            precision=precision,
         )
 
 
@@ -193,13 +199,14 @@ class Adaptation:
         seeds, weights, total = self._seeds, self._weights, self._weights.sum()
         match = self._fields.match(references)
         member = match.chances * weights
-        pull = member * match.typical
-        step = (pull[:, None] @ match.gaps)[:, 0] / (pull.sum(axis=1)[:, None] + 1e-9)
+        pull, covariance = (member * match.typical)[:, self._fields.order], references.covariance
+        pulls = pull.sum(axis=1)[:, None] + 1e-9
+        step = (pull[:, None] @ match.pulled.swapaxes(0, 1))[:, 0] @ covariance / pulls
 
         # A component's observed offset from its seed is the place's, plus its own, plus sampling.
         observed = references.means + step * seeds.scales - seeds.means
         worth = 1 / (1 + total / _MOST_FOR_MEANS)
-        sampling = references.covariance * seeds.scales[:, :, None] * seeds.scales[:, None, :]
+        sampling = covariance * seeds.scales[:, :, None] * seeds.scales[:, None, :]
         alone = np.square(seeds.leeway)[:, :, None] * np.eye(seeds.means.shape[1])
         trust = np.linalg.inv(alone + sampling / (worth * member.sum(axis=1) + 1e-9)[:, None, None])
         offset = np.linalg.solve(
@@ -209,12 +216,12 @@ class Adaptation:
         strayed = np.einsum("kij,kj->ki", alone @ trust, observed - offset)
         distance = offset @ self._place_precision @ offset + np.square(strayed / seeds.leeway).sum()
 
-        centred = ((match.gaps - step[:, None]) * np.sqrt(pull)[:, :, None]).reshape(
-            -1, len(offset)
-        )
-        filled = np.tensordot(np.bincount(self._fields.pattern, weights), match.unknown, axes=1)
+        weighted = (match.pulled * np.sqrt(pull.T)[:, :, None]).reshape(-1, len(offset))
+        centred = covariance @ (weighted.T @ weighted) @ covariance - step.T @ (step * pulls)
+        known = np.tensordot(np.bincount(self._fields.pattern, weights), match.precision, axes=1)
+        filled = total * covariance - covariance @ known @ covariance
         damping = 1 / (1 + total / _MOST_FOR_SCATTER)
-        scatter = _SEED_SCATTER * seeds.correlation + damping * (centred.T @ centred + filled)
+        scatter = _SEED_SCATTER * seeds.correlation + damping * (centred + filled)
         return References(
             shares=self._shares(member @ self._own),
             means=seeds.means + offset + strayed,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
+import scipy  # its parts load on first use
 
 from cropshare.core.estimators.figures import Figures, Floats, Places, ratio, sum_by
 from cropshare.core.estimators.regression import PolygonSample, with_constant
@@ -52,7 +52,9 @@ class _Sums:
                 + np.linalg.slogdet(self.products(variance_ratio)[:-1, :-1])[1]
             )
 
-        best = optimize.minimize_scalar(deviance, bounds=(0, 0.9999), options={"xatol": 1e-8}).x
+        best = scipy.optimize.minimize_scalar(
+            deviance, bounds=(0, 0.9999), options={"xatol": 1e-8}
+        ).x
         return self.solve(best / (1 - best))
 
 

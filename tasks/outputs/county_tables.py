@@ -6,7 +6,6 @@ import pandas as pd
 
 from cropshare.tasks.counties.estimates import CountyEstimates
 from cropshare.tasks.files import replacing
-from cropshare.tasks.outputs.county_workbook import write_workbook
 from cropshare.tasks.outputs.tables import write_csv
 
 COUNTY_FILES = (
@@ -23,6 +22,8 @@ def write_county_tables(folder: Path, estimates: CountyEstimates | None) -> None
     """Files of an earlier report that this one lacks are removed, lest they pass for current."""
     written = set()
     if estimates is not None:
+        from cropshare.tasks.outputs.county_workbook import write_workbook
+
         tables = {
             "totals.csv": estimates.totals,
             "counties.csv": estimates.counties,

@@ -2,13 +2,11 @@
 
 import io
 import warnings
-from array import array
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pyogrio.raw
-import rasterio.features
 import shapely
 from affine import Affine
 from numpy.typing import NDArray
@@ -16,6 +14,7 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import MemoryFile
 
 from cropshare.core.crops import MAP_CODES, Crop, Step
+from cropshare.core.tracing import trace_rings
 from cropshare.tasks.files import write_bytes
 from cropshare.tasks.outputs.palette import rgb
 from cropshare.tasks.results import SegmentResults
@@ -56,36 +55,29 @@ def write_fields(path: Path, results: SegmentResults, simulated: bool) -> None:
         "soybean_fraction": fractions[:, Crop.SOYBEAN].astype(float).round(4),
         "area_ha": areas.round(4),
         "big": targets.big,
+        "geom": shapely.to_wkb(
+            _polygons(targets.index.reshape(grid.shape), Affine(*grid.transform))
+        ),
     }
-    polygons = _polygons(targets.index.reshape(grid.shape), Affine(*grid.transform))
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        pyogrio.raw.write(
+        pyogrio.raw.write_arrow(
+            pa.table({name: pa.array(each, from_pandas=True) for name, each in columns.items()}),
             buffer,
-            shapely.to_wkb(polygons),
-            list(columns.values()),
-            list(columns),
             layer="fields",
             driver="GPKG",
+            geometry_name="geom",
             geometry_type="Polygon",
             crs=grid.crs,
-            layer_options={"DESCRIPTION": "simulated"} if simulated else None,
+            # An index would take a third of the writing, for a layer that loads whole at once.
+            layer_options={"SPATIAL_INDEX": "NO", "DESCRIPTION": "simulated" if simulated else ""},
         )
     write_bytes(path, buffer.getvalue())
 
 
 def _polygons(index: NDArray[np.int32], transform: Affine) -> NDArray[np.object_]:
     """One polygon a target, in target order: each target is one connected piece."""
-    numbers = array("d")  # x, y, x, y: a list of pairs would keep the garbage collector busy
-    ring_ends, polygon_ends, order = [0], [0], []
-    for shape, target in rasterio.features.shapes(index, index >= 0, transform=transform):
-        for ring in shape["coordinates"]:
-            numbers.extend(chain.from_iterable(ring))
-            ring_ends.append(len(numbers) // 2)
-        polygon_ends.append(len(ring_ends) - 1)
-        order.append(target)
-    offsets = (np.array(ring_ends), np.array(polygon_ends))
-    points = np.frombuffer(numbers).reshape(-1, 2)
-    polygons = shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)
-    return polygons[np.argsort(order)]
+    corners, *offsets = trace_rings(index)
+    points = np.column_stack(transform @ (corners[:, 0], corners[:, 1]))
+    return shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)

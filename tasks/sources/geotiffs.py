@@ -76,8 +76,12 @@ class ImageFile:
 
     @contextmanager
     def _dataset(self) -> Iterator[rasterio.DatasetReader]:
+        # Looking up the coordinate system again would be two thirds of the opening.
+        options = {"GEOREF_SOURCES": "NONE"} if self.grid else {}
         try:
-            with rasterio.open(self.location, driver=driver_for(self.name)) as dataset:
+            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                dataset = rasterio.open(self.location, driver=driver_for(self.name), **options)
+            with dataset:
                 yield dataset
         except (RasterioError, CRSError, OSError, UnicodeError):
             raise UnreadableError(self.name, "it is damaged, cut short or not an image") from None

@@ -92,7 +92,7 @@ class ImagerySegment:
             )
         require_one_scale(scenes, self.bands, reflectance[: len(scenes)])
         notices = [*self.notices, *(f"A scene was skipped: {failure}." for failure in failures)]
-        unseen = (quality[: len(scenes)] == Quality.MISSING).all(axis=0)
+        unseen = (quality[: len(scenes)] == int(Quality.MISSING)).all(axis=0)
         if self.outline is None and unseen.mean() > 0.05:
             notices.append(_BLANK_MARGIN)
         return Observations(
@@ -187,7 +187,7 @@ def _mark_missing(
     quality: NDArray[np.uint8],
 ) -> None:
     """One impossible value in both red and NIR is fill that the file did not declare."""
-    blank = (quality == Quality.MISSING) | ((red == nir) & ((red <= 0) | (red > _BRIGHTEST)))
+    blank = (quality == int(Quality.MISSING)) | ((red == nir) & ((red <= 0) | (red > _BRIGHTEST)))
     if blank.any():
         np.copyto(out, np.float32("nan"), where=blank)
     np.copyto(quality, np.uint8(Quality.MISSING), where=np.isnan(red) | np.isnan(nir))

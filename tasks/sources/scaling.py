@@ -104,7 +104,8 @@ def spread_of(values: NDArray, nodata: float | None) -> Spread | None:
     if not values.size:
         return None
     ranks = [int(share * (values.size - 1) + 0.5) for share in (0.01, 0.5, 0.98)]
-    return Spread(*map(float, np.sort(values)[ranks]))
+    wide = values.astype(np.result_type(values, np.float32))  # numpy sorts 16 bits slowly
+    return Spread(*map(float, np.sort(wide)[ranks]))
 
 
 def settle(scenes: Sequence[Evidence]) -> Settlement:
