@@ -11,6 +11,9 @@ from cropshare.flows.children import Child
 from cropshare.tasks.driving import abandoned
 from cropshare.tasks.work import Job, Outcome
 
+# glibc would hand each segment's arrays back to the system, and the next would fault them in again.
+_KEEP_PAGES = {"MALLOC_MMAP_THRESHOLD_": str(48 << 20), "MALLOC_TRIM_THRESHOLD_": str(160 << 20)}
+
 
 class Pool:
     """Starts at once, so that its imports overlap the server's start and the planning."""
@@ -19,8 +22,9 @@ class Pool:
         self._workers = workers
         self._line, theirs = Pipe()
         with theirs:
+            line = theirs.fileno()
             self._child = Child(
-                "cropshare.flows.pool_process", theirs.fileno(), pass_fds=[theirs.fileno()]
+                "cropshare.flows.pool_process", line, env=_KEEP_PAGES, pass_fds=[line]
             )
         self._has_answered = False
 

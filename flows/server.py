@@ -12,12 +12,17 @@ from cropshare.flows.children import Child
 
 LOOPBACK = "127.0.0.1"
 
+_EVERY_SERVER = {
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    # No run uses blocks, and looking for them imports every Prefect plugin.
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 # Nobody sees an embedded server's history, so it keeps none: there is no file for two runs to
 # fight over, nothing to migrate, and nothing to leave behind.
 _EMBEDDED = {
     "PREFECT_SERVER_DATABASE_CONNECTION_URL": "sqlite+aiosqlite:///:memory:",
     "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
-    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_UI_ENABLED": "false",
 }
 
@@ -48,7 +53,7 @@ class Server:
     def __init__(
         self, kind: str, port: int, env: dict[str, str], ready: Path | None = None
     ) -> None:
-        env = {"PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL", **env}
+        env = _EVERY_SERVER | env
         self.child = Child(
             "cropshare.flows.server_process", kind, port, env=env, stdout=subprocess.PIPE
         )
@@ -69,7 +74,6 @@ class Server:
                 database.with_suffix(suffix).unlink(missing_ok=True)
         env = {
             "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
-            "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
             "PREFECT_SERVER_UI_API_URL": "/api",
             "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(database.with_suffix(".ui")),

@@ -2,10 +2,11 @@
 
 import os
 import shutil
+import statistics
 import sys
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +23,7 @@ def whole_runs(scratch: Path, size: Size) -> Iterator[Row]:
     many, few = size.segments, size.segments // 10
     long, short = study_file(scratch, size, many), study_file(scratch, size, few)
     costs: dict[str, list[Cost]] = defaultdict(list)
+    reads: list[float] = []
     with tempfile.TemporaryDirectory(dir=scratch) as name:
         folder = Path(name)
         # A cache of its own makes the first run compile every kernel, and the later ones none.
@@ -35,20 +37,26 @@ def whole_runs(scratch: Path, size: Size) -> Iterator[Row]:
 
         _evict(geotiffs(short))
         cold = run(short)
-        read = seconds(partial(bare_read, geotiffs(short)), repeats=3)[0] / few
-        for path in geotiffs(long):
-            path.read_bytes()
+        loop = [sys.executable, "-m", "benchmarks.speed.plain_loop", long, plain]
+        turns: dict[str, Callable[[], Cost]] = {
+            "short": partial(run, short),
+            "short, two workers": partial(run, short, 2),
+            "two workers": partial(run, long, 2),
+            "long": partial(run, long),
+            "rerun": partial(run, long, afresh=False),
+            "plain": partial(cost_of, loop, env),
+        }
         for _ in range(size.repeats):
-            costs["short"].append(run(short))
-            costs["two workers"].append(run(long, 2))
-            costs["long"].append(run(long))
-            costs["rerun"].append(run(long, afresh=False))
             shutil.rmtree(plain, ignore_errors=True)
-            loop = [sys.executable, "-m", "benchmarks.speed.plain_loop", long, plain]
-            costs["plain"].append(cost_of(loop, env))
+            for turn, command in turns.items():
+                for path in geotiffs(long):  # the system may have dropped their pages since
+                    path.read_bytes()
+                reads += seconds(partial(bare_read, geotiffs(short)), repeats=1)
+                costs[turn].append(command())
         _require_same_shares(ours, plain)
 
     median = {name: Cost.median(each) for name, each in costs.items()}
+    read = statistics.median(reads) / few
     yield from _rows({name: cost.seconds for name, cost in median.items()}, read, many, few)
     most, least = median["long"].megabytes, median["short"].megabytes
     yield row(
@@ -63,8 +71,9 @@ def whole_runs(scratch: Path, size: Size) -> Iterator[Row]:
     warm = median["short"].seconds
     yield row(f"Cold / warm run of {few}", cold.seconds / warm, spoken(cold.seconds, warm))
     for region, count in _REGIONS.items():
-        minutes = median["two workers"].seconds * count / many / 60
-        source = f"{count} segments, at the pace of {many}"
+        first, last = median["short, two workers"].seconds, median["two workers"].seconds
+        minutes = (first + (last - first) * (count - few) / (many - few)) / 60
+        source = f"{count} segments, on the line through {few} and {many}"
         yield row(f"Extrapolated: {region} on two workers, minutes", minutes, source, digits=0)
 
 
@@ -79,6 +88,9 @@ def _rows(taken: dict[str, float], read: float, many: int, few: int) -> Iterator
     yield row("Each further segment / bare read", further / read, spoken(further, read), most=6)
     yield ratio("Unchanged rerun / first run", "rerun", "long", most=0.1, digits=3)
     yield ratio("One worker / two workers", "long", "two workers", least=1.6)
+    paired = (taken["two workers"] - taken["short, two workers"]) / (many - few)
+    measure = "One worker / two workers, for each further segment"
+    yield row(measure, further / paired, spoken(further, paired), least=1.6)
     yield ratio("Ten times the segments: time", "long", "short", most=11)
 
 

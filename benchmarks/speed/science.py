@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
-from benchmarks.speed.inputs import Size, bare_read, geotiffs, planned, study_file, true_crops
+from benchmarks.speed.inputs import Size, bare_read, planned, study_file, true_crops
 from benchmarks.speed.measuring import Row, row, seconds, spoken
 from cropshare.core.calendar import Calendar
 from cropshare.core.observations import Layout, Observations
@@ -19,26 +19,29 @@ _TRAINING_PIXELS = 5000
 
 
 def beside_reading(scratch: Path, size: Size) -> Iterator[Row]:
-    study = study_file(scratch, size, 1)
-    plan = planned(study, scratch / "plans")
-    (segment,) = plan.segments
-    observations = segment.load()
-    read, load, science = seconds(
-        partial(bare_read, geotiffs(study)),
-        segment.load,
-        partial(run_stages, observations, plan.recipe.calendar),
-        repeats=3 * size.repeats,
-    )
+    """Means over the short run's segments, since some need several fits of their references."""
+    plan = planned(study_file(scratch, size, size.segments // 10), scratch / "plans")
+    times = [
+        seconds(
+            partial(bare_read, plan.image_files(segment)),
+            segment.load,
+            partial(run_stages, segment.load(), plan.recipe.calendar),
+            repeats=5,
+        )
+        for segment in plan.segments
+    ]
+    read, load, science = np.mean(times, axis=0)
     yield row("Eight stages / bare read", science / read, spoken(science, read), most=2)
     yield row("Our read / bare read", load / read, spoken(load, read))
 
     # The forest is given its labels and its training for nothing.
+    observations = plan.segments[0].load()
     pixels = np.nan_to_num(observations.reflectance.reshape(-1, observations.quality.shape[1]).T)
     pixels, truth = np.ascontiguousarray(pixels), true_crops(scratch, size)
     drawn = np.random.default_rng(0).choice(len(pixels), _TRAINING_PIXELS, replace=False)
     forest = RandomForestClassifier(random_state=0).fit(pixels[drawn], truth[drawn])
     (predict,) = seconds(partial(forest.predict, pixels), repeats=size.repeats)
-    yield row("Random forest's prediction / eight stages", predict / science, spoken(predict))
+    yield row("Random forest's prediction / eight stages", predict / times[0][2], spoken(predict))
 
 
 def growth(scratch: Path, size: Size) -> Iterator[Row]:

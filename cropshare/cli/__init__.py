@@ -1,5 +1,6 @@
 """The command line. Commands import their work when called, so that `--help` is quick."""
 
+import atexit
 import gc
 import os
 import signal
@@ -62,6 +63,7 @@ def main() -> None:
     for name, value in (ONE_THREAD | QUIET_PREFECT | {"PREFECT_HOME": str(prefect_home())}).items():
         os.environ.setdefault(name, value)
     gc.set_threshold(50_000)  # at the usual 700, collecting takes a third of the imports' time
+    atexit.register(gc.freeze)  # and half a second on the way out
     # Unwinding stops the servers that a run has started; dying on the spot would orphan them.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     try:

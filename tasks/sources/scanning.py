@@ -115,7 +115,7 @@ def _sample(reader: Reader, used: dict[int, float | None]) -> dict[str, Any]:
     if rows * columns * len(used) <= _BLOCK_VALUES:  # GDAL thins small files more slowly
         step = ceil(max(rows, columns) / _SAMPLE_SIDE)
         values = reader.read(list(used), whole)
-        thinned = values[:, ::step, ::step]
+        thinned = values[:, ::step, ::step].copy()
         spreads = [
             spread_of(few, nodata) or spread_of(every, nodata)
             for few, every, nodata in zip(thinned, values, used.values(), strict=True)
