@@ -1,5 +1,6 @@
-"""The eight stages in one process: beside a bare read, beside a random forest, and as data grow."""
+"""Work in one process: beside a bare read, beside a random forest, and as data grow."""
 
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,10 +11,12 @@ from sklearn.ensemble import RandomForestClassifier
 
 from benchmarks.speed.inputs import Size, bare_read, planned, study_file, true_crops
 from benchmarks.speed.measuring import Row, row, seconds, spoken
-from cropshare.core.calendar import Calendar
+from cropshare.configs.study import load_study
 from cropshare.core.observations import Layout, Observations
 from cropshare.core.pipeline import run_stages
 from cropshare.core.simulate import Scenario, season_dates, simulate
+from cropshare.flows.study import run_study
+from cropshare.tasks.outputs.imagery import write_imagery, write_series
 
 _TRAINING_PIXELS = 5000
 
@@ -64,12 +67,25 @@ def growth(scratch: Path, size: Size) -> Iterator[Row]:
         ),
     }
     for name, (observed, *scenarios) in pairs.items():
-        few, many = (_stage_seconds(observed(each), calendar, size.repeats) for each in scenarios)
+        both = [observed(each) for each in scenarios]
+        stages = (partial(run_stages, each, calendar) for each in both)
+        few, many = seconds(*stages, repeats=2 * size.repeats - 1)
         yield row(f"Ten times the {name}: eight stages", many / few, spoken(many, few), most=12)
+        with tempfile.TemporaryDirectory(dir=scratch) as folder:
+            runs = (_saved_run(each, Path(folder, str(at))) for at, each in enumerate(both))
+            few, many = seconds(*runs, repeats=1)
+        yield row(f"Ten times the {name}: files to report", many / few, spoken(many, few), most=12)
 
 
-def _stage_seconds(observations: Observations, calendar: Calendar, repeats: int) -> float:
-    return seconds(partial(run_stages, observations, calendar), repeats=2 * repeats - 1)[0]
+def _saved_run(observations: Observations, folder: Path) -> Callable[[], object]:
+    """A first run from these values as files. Prefect's start would hide the growth."""
+    source = folder / ("imagery" if observations.layout.grid else "series.csv")
+    if observations.layout.grid:
+        write_imagery(observations, source, simulated=True)
+    else:
+        write_series(observations, source)
+    study = load_study(source, region="us-corn-belt")
+    return lambda: run_study(study, Path(tempfile.mkdtemp(dir=folder)), orchestrate=False)
 
 
 def _imagery(scenario: Scenario) -> Observations:

@@ -48,6 +48,7 @@ _DECORATED = re.compile(r"(?:mean|median|band)?(.+?)(?:mean|median|avg|reflectan
 _OTHER_QUANTITY = re.compile(
     r"std|stddev|stdev|sd|var|min|max|count|p\d\d|msk|qa|cover|edge|prob\w*|pct"
 )
+_LIKE_A_MASK = re.compile(r"(?<![a-z])(b?qa|qc|msk)(?![a-z])|quality|mask|cloud|reliability", re.I)
 _SENSOR_NAMES: dict[Sensor, str] = {
     "oli": r"l[co]0?[89]|landsat.?[89]|l[89]|l30|hlsl30|oli",
     "etm": r"le0?7|landsat.?7|l7|etm",
@@ -189,6 +190,17 @@ class BandNames:
             if claim := self.rank(name, sensor, hls=hls):
                 claims.setdefault(claim[0], {}).setdefault(claim[1], []).append(at)
         return {role: ranks[min(ranks)] for role, ranks in claims.items()}
+
+
+def unapplied_mask_notices(unknown: Iterable[str]) -> list[str]:
+    """Of layers with no known name, those that sound like masks."""
+    names = sorted({name.strip("_-. ") for name in unknown if _LIKE_A_MASK.search(name)})
+    if not names:
+        return []
+    return [
+        f"Not applied as a cloud mask: {', '.join(names[:4])}. To use one, set "
+        f'`bands = {{cloud = "{names[0]}"}}` and its `clear_values` under [source].'
+    ]
 
 
 def first_known(*hints: Sensor | None) -> Sensor:

@@ -55,6 +55,7 @@ class Findings:
     unread: list[str] = field(default_factory=list)  # files in a form that is not read
     band_folders: set[str] = field(default_factory=set)  # such as `a/red`, with one band in each
     names: set[str] = field(default_factory=set)  # all that [[source.scenes]] can match
+    unknown_layers: set[str] = field(default_factory=set)  # names that are no band or mask
     simulated: bool = False
 
 
@@ -253,9 +254,9 @@ class _Discovery:
         order = self._order_of(described)
         dated, undated = {}, {}
         for index, text in enumerate(described):
-            when, rest = split_date(text, order)
+            when, bare = split_date(text, order)
             label, rest = self.names.find(
-                self.names.without_step(rest)[0] if when is None else rest
+                self.names.without_step(bare)[0] if when is None else bare
             )
             if label is None and own and (when or day is None or self.timeline):
                 label, rest = own, ""
@@ -263,6 +264,8 @@ class _Discovery:
                 dated[index] = when, label, rest
             elif label:
                 undated[index] = label
+            else:
+                self.found.unknown_layers.add(bare)
         if dated:
             if undated:
                 texts = ", ".join(described[index] for index in list(undated)[:6])
@@ -299,6 +302,9 @@ class _Discovery:
             labels = [self.names.find(name)[0] for name in names]
             if labels == [None] and len(variables) == 1:
                 labels = [label]
+            self.found.unknown_layers |= {
+                n for n, one in zip(names, labels, strict=True) if not one
+            }
             if not any(labels):
                 continue
             times = variable["times"]

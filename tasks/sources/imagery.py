@@ -16,6 +16,7 @@ from cropshare.core.errors import InputError
 from cropshare.core.observations import BANDS
 from cropshare.tasks.sources import assembly, cutting, grids
 from cropshare.tasks.sources.areas import read_area
+from cropshare.tasks.sources.bands import unapplied_mask_notices
 from cropshare.tasks.sources.base import Inventory, Segment
 from cropshare.tasks.sources.cutting import Cut
 from cropshare.tasks.sources.discovery import Findings, Skipped, unreadable
@@ -46,6 +47,8 @@ class ImagerySource:
             for look, (name, _) in zip(found.looks, files, strict=True)
         ]
         notices = [*unread_notices(found.unread), *unmatched_notices(study.source, found.names)]
+        if any(look.layers.keys() <= set(BANDS) for look in found.looks):
+            notices += unapplied_mask_notices(found.unknown_layers)
         if not study.segments.folders and share_out_dates(placed, self._folders.values()):
             placed, self._folders = found.looks, {}
             notices.append(

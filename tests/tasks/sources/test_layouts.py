@@ -256,3 +256,21 @@ class TestTables:
 
         assert load(tmp_path).dates == DAYS
         assert all(name in told(tmp_path) for name in ("more.csv.zip", "more.txt", "basemap.tif"))
+
+
+@pytest.mark.parametrize("name", ["QA", "pixel_qa", "SummaryQuality", "MSK_CLDPRB", "CloudProb"])
+def test_a_mask_of_unknown_name_is_named_and_the_advice_applies_it(tmp_path, name):
+    for day in DAYS:
+        write_tif(tmp_path / f"{day}.tif", flat(500, 3000, 7, 1), ["red", "nir", name, "ndvi"])
+    advised = {"bands": {"cloud": name}, "clear_values": [0]}
+
+    assert f"Not applied as a cloud mask: {name}. " in told(tmp_path)
+    assert (load(tmp_path, **advised).quality == Quality.CLOUD).all()
+    assert "Not applied" not in " ".join(opened(tmp_path, **advised).inventory.notices)
+
+
+def test_a_second_mask_beside_a_known_one_needs_no_notice(tmp_path):
+    for day in DAYS:
+        write_tif(tmp_path / f"{day}.tif", flat(500, 3000, 4, 0), ["red", "nir", "SCL", "QA10"])
+
+    assert "Not applied" not in told(tmp_path)
