@@ -23,7 +23,7 @@ class SceneCheck:
     negative_share: float  # of the looks that the product calls clear
     overbright_share: float
     blank_share: float  # too near zero for any surface, as after scaling twice
-    inverted_share: float  # far brighter in red than in NIR, as when the bands are swapped
+    inverted_share: float  # far brighter in red or SWIR than in NIR, as when bands are swapped
     darkest_canopy: float | None = None  # the lowest red of any closed canopy
 
 
@@ -40,7 +40,7 @@ def check_scene(observations: Observations, look: int) -> SceneCheck:
     quality[~layout.inside] = Quality.MISSING
     clear = quality == _CLEAR
     looks = max(int(np.count_nonzero(clear)), 1)
-    oddities = _oddities(red, nir) * clear
+    oddities = _oddities(red, nir, bands.get("swir1", nir)) * clear
     negative, overbright, blank, inverted = (
         int(np.count_nonzero(oddities & (1 << bit))) / looks for bit in range(4)
     )
@@ -81,17 +81,21 @@ def _darkest_canopy(
 
 
 @numba.njit(cache=True, nogil=True)
-def _oddities(reds: NDArray[np.float32], nirs: NDArray[np.float32]) -> NDArray[np.uint8]:
+def _oddities(
+    reds: NDArray[np.float32], nirs: NDArray[np.float32], swirs: NDArray[np.float32]
+) -> NDArray[np.uint8]:
     """A bit each, from the lowest: negative, overbright, blank and inverted."""
     bits = np.empty(len(reds), dtype=np.uint8)
     for sample in range(len(reds)):
-        red, nir = reds[sample], nirs[sample]
+        red, nir, swir = reds[sample], nirs[sample], swirs[sample]
         # Lakes often come out of atmospheric correction a little below zero.
         land = (nir > np.float32(0.05)) | (nir < np.float32(-0.04))
         negative = land & ((red < np.float32(-0.01)) | (nir < np.float32(-0.01)))
         overbright = nir > np.float32(1.6)
         blank = (abs(nir) < np.float32(0.0005)) & (abs(red) < np.float32(0.0005))
         inverted = (red > np.float32(0.2)) & (red > nir + nir)
+        # Only leaves are this dark in red yet bright in infrared, and their NIR is the brighter.
+        inverted |= (red < np.float32(0.06)) & (swir > np.float32(0.35)) & (swir > nir + nir / 2)
         bits[sample] = negative | overbright << 1 | blank << 2 | inverted << 3
     return bits
 

@@ -86,8 +86,9 @@ _MORE_DATES = "Add clear dates, or run again later in the season"
         "inverted",
         None,
         0.15,
-        "{subject} is {value:.0%} far redder than infrared",
-        "Red and NIR may be swapped. Set bands under [source] in the study file",
+        "In {value:.0%} of {subject}, NIR is darker beside red or SWIR than on any land",
+        "NIR may be swapped with another band. Replace the file or, if every file is like it, set "
+        "bands under [source] in the study file",
     ),
 )
 def source(scenes: Sequence[Scene], checks: Sequence[SceneCheck], dropped: Sequence[date]) -> Rows:

@@ -38,10 +38,21 @@ class Scope:
     def holds(self, segment_id: str) -> bool:
         return self.segments is None or segment_id in self.segments
 
+    @property
+    def flags(self) -> tuple[str, ...]:
+        """What `rerun` needs to finish this, beyond the work that is stale."""
+        if self.redo_from is None:
+            return ()
+        return (
+            "--from",
+            self.redo_from,
+            *(f"--segment={id_}" for id_ in sorted(self.segments or ())),
+        )
+
 
 class Coordinator:
     def __init__(self, plan: Plan, folder: Path, watcher: Watcher, scope: Scope) -> None:
-        self.folder, self.watcher = folder, watcher
+        self.folder, self.watcher, self._flags = folder, watcher, scope.flags
         self.jobs = {
             segment.segment_id: Job(
                 segment,
@@ -93,7 +104,9 @@ class Coordinator:
 
     def write_status(self, finished: datetime | None = None) -> Status:
         segments = [outcome.status for outcome in self.outcomes.values()]
-        status = Status(started=self.started, finished=finished, segments=segments)
+        status = Status(
+            started=self.started, finished=finished, flags=self._flags, segments=segments
+        )
         write_record(self.folder, status)
         self._status_written = time.monotonic()
         return status

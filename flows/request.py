@@ -7,7 +7,7 @@ from typing import Any
 from cropshare.configs.study import Study, is_study_file, load_study
 from cropshare.core.errors import InputError
 from cropshare.flows.coordinator import Failure, Scope
-from cropshare.tasks.record import STAGES, Request, RunRecord, Status, read_record
+from cropshare.tasks.record import STAGES, Request, RunRecord, Status, find_record, read_record
 from cropshare.tasks.results import followed, stored_settings, stored_study
 
 
@@ -21,9 +21,9 @@ def request_for(study: Study, folder: Path, source: str | Path | None) -> Reques
 
 def study_to_rerun(folder: Path) -> tuple[Study, Path | None]:
     """The latest run's study with any edits since made to its study file, and that file."""
-    request, status = _found(folder, Request), _found(folder, Status)
+    request, status = find_record(folder, Request), find_record(folder, Status)
     # `report` may have changed the settings of a run that finished.
-    record = _found(folder, RunRecord) if status and status.finished else None
+    record = find_record(folder, RunRecord) if status and status.finished else None
     latest = record or request or read_record(folder, RunRecord)
     study = stored_study(latest.settings, latest.folder, folder)
     if request is None or request.study_file is None:
@@ -47,7 +47,7 @@ def rerun_scope(folder: Path, failed: bool, named: Collection[str], stage: str |
         raise InputError("--segment", f"there is no segment {unknown[0]}", fix)
     # A segment that an interrupted run never reached has no result either.
     chosen = {*named, *(name for name, one in latest.items() if failed and not one.is_done)}
-    record = _found(folder, RunRecord)
+    record = find_record(folder, RunRecord)
     checks = {one.segment_id: one.checks for one in record.segments} if record else {}
     left_failed = {
         name: Failure(one.failed_step, str(one.failure), checks.get(name, ()))
@@ -68,10 +68,3 @@ def _with_edits(used: dict[str, Any], was: dict[str, Any], now: dict[str, Any]) 
         elif was.get(name) != now[name]:
             merged[name] = now[name]
     return merged
-
-
-def _found(folder: Path, kind: Any) -> Any:
-    try:
-        return read_record(folder, kind)
-    except InputError:
-        return None

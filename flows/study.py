@@ -9,6 +9,7 @@ from pathlib import Path
 from cropshare.configs.study import Study
 from cropshare.flows.coordinator import Coordinator, Scope
 from cropshare.flows.engine import Engine, Work
+from cropshare.flows.notes import lost_segment_notes, news
 from cropshare.flows.plan import Plan, plan_run
 from cropshare.flows.preflight import require_apart, require_report_inputs
 from cropshare.flows.publish import Published, publish
@@ -16,7 +17,7 @@ from cropshare.flows.request import request_for
 from cropshare.flows.watcher import Watcher
 from cropshare.tasks.driving import drive, reuse_or_compute, with_retries
 from cropshare.tasks.lock import locked
-from cropshare.tasks.record import RunRecord, Status, write_record
+from cropshare.tasks.record import RunRecord, Status, find_record, write_record
 from cropshare.tasks.results import Run, stored_settings
 from cropshare.tasks.store import Store
 from cropshare.tasks.work import Job, Outcome
@@ -27,6 +28,7 @@ class Finished:
     run: Run
     status: Status
     published: Published
+    news: list[str]  # notices that the run before did not have
 
 
 def run_study(
@@ -55,7 +57,9 @@ def run_study(
         watcher.activity("Looking at the source")
         plan = with_retries(lambda: plan_run(study, folder))
         require_report_inputs(study, plan.recipe.calendar.season)
-        for notice in plan.notices:
+        earlier = find_record(folder, RunRecord)
+        lost = lost_segment_notes(earlier, {segment.segment_id for segment in plan.segments})
+        for notice in (*plan.notices, *lost):
             watcher.notice(notice)
         coordinator = Coordinator(plan, folder.resolve(), watcher, scope)
         if others := [name for name in coordinator.stale if not scope.holds(name)]:
@@ -75,7 +79,8 @@ def run_study(
             watcher.activity("Writing tables and the report")
             run = Run(folder, _record(plan, coordinator), plan.study)
             published = publish(run)
-            return Finished(run, coordinator.write_status(run.record.finished), published)
+            status = coordinator.write_status(run.record.finished)
+            return Finished(run, status, published, news(run.record, earlier))
 
         if not (orchestrate and coordinator.stale):
             return complete(_in_this_process)

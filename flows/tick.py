@@ -34,6 +34,8 @@ def update(study: str, out: str, workers: int | None = None, scheduler: str | No
     except OSError as error:
         return Failed(message=_say(f"Error: {explain_os_error(error)}"))
 
+    for notice in finished.news:
+        _say(notice)
     computed, release = finished.status.count("computed"), finished.published.release
     summary = f"As of {finished.run.record.as_of}: {computed} stages computed, "
     summary = _say(summary + (f"release {release}." if release else "nothing new to release."))

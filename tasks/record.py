@@ -69,6 +69,7 @@ class Status(BaseModel):
     format: int = RECORD_FORMAT
     started: datetime
     finished: datetime | None = None
+    flags: tuple[str, ...] = ()  # of a `rerun --from`, which a plain rerun would not finish
     segments: list[SegmentStatus]
 
     def count(self, state: State) -> int:
@@ -120,6 +121,14 @@ _FILE_NAMES = {Status: "status.json", RunRecord: "run.json", Request: "store/req
 
 def write_record(folder: Path, record: Status | RunRecord | Request) -> None:
     write_text(folder / _FILE_NAMES[type(record)], record.model_dump_json(indent=1))
+
+
+def find_record(folder: Path, kind: type[Stored]) -> Stored | None:
+    """None if it is absent, or cannot be read."""
+    try:
+        return read_record(folder, kind)
+    except InputError:
+        return None
 
 
 def read_record(folder: Path, kind: type[Stored]) -> Stored:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from cropshare.flows.study import Finished
 
 _MOST_ROWS = 20
-_MOST_NOTES = 8
+_MOST_FAILURES = 8
 
 
 def plain_console(*, stderr: bool = False) -> Console:
@@ -54,6 +54,8 @@ class ProgressWatcher(Watcher):
 
 
 def show_finished(finished: "Finished") -> None:
+    from cropshare.flows.notes import segment_notes
+
     console, errors, run = plain_console(), plain_console(stderr=True), finished.run
     if run.succeeded:
         console.print(_shares_table(finished), soft_wrap=False)
@@ -61,21 +63,14 @@ def show_finished(finished: "Finished") -> None:
         from cropshare.cli.county_display import show_counties
 
         show_counties(counties)
-    notes: dict[str, list[str]] = {}
-    for segment in run.record.segments:
-        for note in segment.notices:
-            notes.setdefault(note, []).append(segment.segment_id)
-    for note, names in list(notes.items())[:_MOST_NOTES]:
-        where = ", ".join(names) if len(names) <= 3 else f"{len(names)} segments"
-        console.print(f"{where}: {note}")
-    if len(notes) > _MOST_NOTES:
-        console.print(f"{len(notes) - _MOST_NOTES} more notes are in the report.")
+    for note in segment_notes(run.record):
+        console.print(note)
 
     computed, cached = finished.status.count("computed"), finished.status.count("cached")
     console.print(f"Stages: {computed} computed, {cached} reused from the cache.")
     if release := finished.published.release:
         console.print(f"Release: {run.folder / 'releases' / release}")
-    for segment in run.failed[:_MOST_NOTES]:
+    for segment in run.failed[:_MOST_FAILURES]:
         errors.print(segment.failure)
     if run.failed:
         count = f"{len(run.failed)} of {len(run.record.segments)} segments failed"

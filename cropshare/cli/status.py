@@ -20,7 +20,8 @@ def status(
 ) -> None:
     """Show what the latest run did, what failed and why, and what to type next."""
     from cropshare.cli.display import plain_console
-    from cropshare.tasks.record import Status, read_record
+    from cropshare.flows.notes import segment_notes
+    from cropshare.tasks.record import RunRecord, Status, find_record, read_record
 
     latest = read_record(folder, Status)
     if as_json:
@@ -35,6 +36,8 @@ def status(
         console.print(f"{len(others) - _MOST_LINES} more have not failed. --json lists them all.")
     for segment in failed:
         console.print(f"{_line(segment)}\n  {segment.failure}")
+    if latest.finished and (record := find_record(folder, RunRecord)):
+        console.print("", *record.notices, *segment_notes(record), sep="\n")
     done = sum(segment.is_done for segment in latest.segments)
     console.print(f"\n{done} of {len(latest.segments)} segments done, {len(failed)} failed.")
     console.print(_next_step(folder, latest, bool(failed)))
@@ -62,7 +65,8 @@ def _next_step(folder: Path, latest: "Status", any_failed: bool) -> str:
     if latest.finished is None:
         if is_locked(folder):
             return f"The run that started at {latest.started:%Y-%m-%d %H:%M} UTC is still going."
-        return f"The latest run was stopped before it finished. To go on with it:\n  {rerun}"
+        again = f"{rerun} {shlex.join(latest.flags)}".rstrip()
+        return f"The latest run was stopped before it finished. To go on with it:\n  {again}"
     if any_failed:
         return f"Put right what the messages name, then:\n  {rerun} --failed"
     return f"Finished at {latest.finished:%Y-%m-%d %H:%M} UTC. Report: {folder / 'report.html'}"

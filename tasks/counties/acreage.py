@@ -16,7 +16,7 @@ from cropshare.core.estimators.expansion import (
 )
 from cropshare.core.estimators.figures import Figures, Floats, Indices, Places, sum_by
 from cropshare.tasks.counties import methods
-from cropshare.tasks.counties.estimates import Method
+from cropshare.tasks.counties.estimates import SLIVER_HA, Method
 from cropshare.tasks.counties.places import Counties
 from cropshare.tasks.counties.split import Split
 from cropshare.tasks.sources.tabular import listed
@@ -85,7 +85,7 @@ def mapped_acreage(
     places = np.vstack([np.eye(count, dtype=bool), np.ones(count, bool), *counties.groups.values()])
     mapped = sum_by(pieces.county, pieces.mapped_ha, count)
     imaged = mapped.sum(axis=1)
-    published = mapped[:, Crop.UNKNOWN] < WITHHELD_ABOVE * imaged
+    published = (mapped[:, Crop.UNKNOWN] < WITHHELD_ABOVE * imaged) & (imaged > SLIVER_HA)
     unmeasured = [split.segment.segment_id for split in splits if split.land_ha is None]
     acreage = Acreage(
         method=methods.MAPPED_AREA,

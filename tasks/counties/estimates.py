@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from pandas import DataFrame
 
+SLIVER_HA = 0.05  # what reprojection leaves where a segment only touches a county
 ACRES_PER_HA = 1 / 0.40468564224
 MAIN_CROPS = (Crop.CORN, Crop.SOYBEAN)
 PARTIAL_ABOVE = 0.05

@@ -10,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from cropshare.data_contracts.rules import Check
-from cropshare.tasks.counties.estimates import ACRES_PER_HA, MAIN_CROPS, CountyEstimates
+from cropshare.tasks.counties.estimates import ACRES_PER_HA, MAIN_CROPS, SLIVER_HA, CountyEstimates
 from cropshare.tasks.files import folder_name, write_text
 from cropshare.tasks.outputs.report_history import season_course
 from cropshare.tasks.outputs.report_pages import PAGE_NAME, render
@@ -28,7 +28,6 @@ from cropshare.tasks.record import STAGES, SegmentRecord
 from cropshare.tasks.results import Run
 
 MOST_EMBEDDED = 24
-_SLIVER_HA = 0.01  # what reprojection leaves where a segment only touches a county
 
 # Where the labels have been scored against whole seasons of fields with known crops.
 VALIDATED_REGIONS = {
@@ -106,7 +105,7 @@ def _county_parts(estimates: CountyEstimates | None) -> dict[str, Any]:
     counties = estimated_places(estimates.counties)
     members: dict[str, dict[str, float]] = defaultdict(dict)
     for row in estimates.membership.itertuples():
-        if not row.area_ha < _SLIVER_HA:
+        if not row.area_ha < SLIVER_HA:
             members[row.county_id][row.segment_id] = row.area_ha
     return {
         "counties": counties,

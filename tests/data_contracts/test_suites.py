@@ -131,6 +131,14 @@ def test_a_failure_names_the_segment_the_stage_the_value_and_the_fix(sound):
         assert part in message
 
 
+def test_nir_swapped_with_swir_breaks_the_band_order(sound):
+    swapped = replace(sound[0], reflectance=sound[0].reflectance.take([0, 1, 2, 4, 3, 5], axis=1))
+
+    checks = validate(suites.source, *source_values(swapped))
+
+    assert [check.name for check in checks if check.is_fatal] == ["band order"]
+
+
 def test_a_date_that_the_study_drops_cannot_fail_the_segment(sound):
     spoiled = spoil_july(sound[0], lambda bands: bands * 1e4)
     assert all(

@@ -21,6 +21,7 @@ from tests.flows.runs.studies import (
     computed,
     from_stage,
     outputs,
+    run_here,
     swap_red_and_nir,
     tables,
     write_segments,
@@ -162,6 +163,31 @@ def test_an_interrupted_first_run_is_told_from_a_live_one_and_can_be_rerun(
     assert typed("rerun", out)[0] == 0
     assert computed(latest(out)) == {"s00": from_stage("label")}
     assert open_run(out).study.method == "cs1b"
+
+
+def test_status_repeats_the_flags_of_an_interrupted_rerun_from(typed, done, monkeypatch):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(SegmentWork, "_target", interrupt)
+    assert typed("rerun", done[1], "--from", "target", "--segment", "s01")[0] == 130
+
+    assert typed("status", done[1])[1].endswith(f"rerun {done[1]} --from target --segment=s01\n")
+
+
+def test_a_damaged_image_and_a_lost_segment_are_news_once(typed, done):
+    source, out = done
+    (source / "s00" / JULY).write_bytes((source / "s00" / JULY).read_bytes()[:2000])
+    shutil.rmtree(source / "s02")
+
+    first, second = (" ".join(run_here(source, out).news) for _ in range(2))
+
+    assert JULY in first
+    assert "leaves out of its figures: s02." in first
+    assert second == ""
+    assert JULY in typed("status", out)[1]
+    shutil.rmtree(source / "s01")
+    assert "leaves out of its figures: s01." in typed("rerun", out)[1]
 
 
 def test_rerun_failed_resumes_at_the_failed_stage(typed, done, monkeypatch):

@@ -36,6 +36,7 @@ def test_serve_follows_a_growing_folder(tmp_path):
     with Command("serve", source, "--out", out, "--every", "5s", "--port", 0) as command:
         wait_for(lambda: len(ticks(command)) >= 2, command)
         assert ticks(command)[:2] == [("2021-10-01", "8"), ("2021-10-01", "0")]
+        assert command.output.count("Region us-corn-belt") == 1
         earlier = (out / "history.csv").read_bytes()
 
         (tmp_path / last.name).rename(last)

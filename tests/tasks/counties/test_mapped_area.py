@@ -92,6 +92,12 @@ def test_a_map_of_6000_by_6000_pixels_is_counted_exactly(tmp_path):
     assert found.totals.area_ha[:2].tolist() == [36 * (~tile).sum(), 36 * tile.sum()]
 
 
+def test_a_county_that_a_segment_only_grazes_is_withheld_not_cropless(tmp_path):
+    counties = strips(tmp_path / "c.gpkg", 0, 19.9999, 40)
+    found = estimate_counties(painted_run(tmp_path, [segment(CORN)], counties=counties))
+    assert rows(found.counties).status.tolist() == ["complete", "withheld"]
+
+
 def test_cloud_failure_and_land_with_no_segment_are_unseen_not_cropless(tmp_path):
     half = np.vstack([CORN[:10], UNSEEN[:10]])
     early = np.vstack([CORN[:18], np.full((2, 20), Crop.SUMMER_UNRESOLVED)])

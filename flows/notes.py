@@ -1,0 +1,44 @@
+"""A run's notices as lines for a terminal or a log."""
+
+from collections import defaultdict
+from collections.abc import Collection
+
+from cropshare.tasks.record import RunRecord
+
+_MOST_NOTES = 8
+
+
+def segment_notes(record: RunRecord, since: RunRecord | None = None) -> list[str]:
+    """Each notice once, with its segments, but for those that they had in the run `since`."""
+    known = {one.segment_id: one.notices for one in since.segments} if since else {}
+    noted = defaultdict(list)
+    for segment in record.segments:
+        for note in segment.notices:
+            if note not in known.get(segment.segment_id, ()):
+                noted[note].append(segment.segment_id)
+    lines = [
+        f"{', '.join(names) if len(names) <= 3 else f'{len(names)} segments'}: {note}"
+        for note, names in noted.items()
+    ]
+    if len(lines) > _MOST_NOTES:
+        lines[_MOST_NOTES:] = [f"{len(lines) - _MOST_NOTES} more notes are in the report."]
+    return lines
+
+
+def lost_segment_notes(earlier: RunRecord | None, current: Collection[str]) -> list[str]:
+    """A folder that was moved or is no longer mounted would otherwise just lower the totals."""
+    ids = (one.segment_id for one in earlier.segments) if earlier else ()
+    if not (lost := [name for name in ids if name not in current]):
+        return []
+    more = f" and {len(lost) - _MOST_NOTES} more" if len(lost) > _MOST_NOTES else ""
+    return [
+        "Segments of the last run that this one lacks, and so leaves out of its figures: "
+        f"{', '.join(lost[:_MOST_NOTES])}{more}."
+    ]
+
+
+def news(record: RunRecord, earlier: RunRecord | None) -> list[str]:
+    """All that a run has to say and the one before it had not."""
+    fresh = [text for text in record.notices if not (earlier and text in earlier.notices)]
+    lost = lost_segment_notes(earlier, {one.segment_id for one in record.segments})
+    return [*fresh, *lost, *segment_notes(record, earlier)]
