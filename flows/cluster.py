@@ -14,7 +14,7 @@ from cropshare.core.errors import InputError
 from cropshare.flows.server import named_server
 from cropshare.tasks.driving import abandoned, drive, reuse_or_compute
 from cropshare.tasks.files import PARTIAL_PREFIX
-from cropshare.tasks.stages import outcome_of, parameters_of, run_segment
+from cropshare.tasks.stages import outcome_of, run_segment
 from cropshare.tasks.work import Job, Outcome
 from cropshare.tasks.workplace import Workplace, installed_code
 
@@ -68,7 +68,7 @@ class Cluster:
         key = f"segment-{uuid.uuid4().hex}"
         if not self._as_tasks:
             return self._client.submit(_drive_there, job, self._workplace, key=key)
-        parameters = parameters_of(job, self._workplace)
+        parameters = {"job": job, "workplace": self._workplace}
         return self._client.submit(run_segment, parameters=parameters, return_type="state", key=key)
 
     def _check_workers(self) -> set[str]:

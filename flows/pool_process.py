@@ -8,14 +8,16 @@ import signal
 import sys
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
+from typing import Any
 
 from prefect.context import SyncClientContext, hydrated_context
 from prefect.events.worker import EventsWorker
+from prefect.utilities.annotations import quote
 
 from cropshare.data_contracts.validation import load_validator
 from cropshare.flows.connection import unrecorded
 from cropshare.flows.server import bypass_proxy
-from cropshare.tasks.stages import outcome_of, parameters_of, run_segment
+from cropshare.tasks.stages import outcome_of, run_segment
 
 _TRIES = 2  # a worker that dies twice on one segment was killed by that segment
 
@@ -103,8 +105,9 @@ def _work(pool: Connection, coordinator: Connection, recorded: bool, context: by
     ):
         while job := pool.recv_bytes():
             try:
-                state = run_segment(**parameters_of(pickle.loads(job)), return_state=True)
-                answer: object = outcome_of(state)
+                # Unless the job is quoted, Prefect searches its every layer for futures.
+                quoted: Any = quote(pickle.loads(job))
+                answer: object = outcome_of(run_segment(quoted, return_state=True))
             except OSError as error:
                 answer = error
             pool.send_bytes(pickle.dumps(answer))

@@ -71,10 +71,9 @@ class Threads:
         """Threads are in the flow already."""
 
     def work(self, jobs: list[Job]) -> Iterator[Outcome]:
-        from cropshare.tasks.stages import outcome_of, parameters_of, run_segment
+        from cropshare.tasks.stages import outcome_of, run_segment
 
-        futures = [self._runner.submit(run_segment, parameters_of(job)) for job in jobs]
-        for future in as_completed(futures):
+        for future in as_completed([self._runner.submit(run_segment, {"job": j}) for j in jobs]):
             yield outcome_of(future.state)
 
     def finish(self) -> None:

@@ -5,7 +5,6 @@ from typing import Any
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, State
-from prefect.utilities.annotations import quote
 
 from cropshare.core.errors import PassingError
 from cropshare.tasks.driving import RETRY_DELAYS_S, drive
@@ -73,11 +72,6 @@ run_segment = task(
     cache_policy=NO_CACHE,
     persist_result=False,
 )(_drive_tasks)
-
-
-def parameters_of(job: Job, workplace: Workplace | None = None) -> dict[str, Any]:
-    """For `run_segment`. Unless the job is quoted, Prefect searches its every layer for futures."""
-    return {"job": quote(job), "workplace": workplace}
 
 
 def outcome_of(state: State) -> Outcome:

@@ -14,10 +14,12 @@ from rasterio.errors import NotGeoreferencedWarning
 from rasterio.io import MemoryFile
 
 from cropshare.core.crops import MAP_CODES, Crop, Step
+from cropshare.core.observations import Grid
 from cropshare.core.tracing import trace_rings
 from cropshare.tasks.files import write_bytes
 from cropshare.tasks.outputs.palette import rgb
 from cropshare.tasks.results import SegmentResults
+from cropshare.tasks.sources.grids import to_map
 
 
 def write_crop_raster(path: Path, results: SegmentResults, simulated: bool) -> None:
@@ -55,9 +57,7 @@ def write_fields(path: Path, results: SegmentResults, simulated: bool) -> None:
         "soybean_fraction": fractions[:, Crop.SOYBEAN].astype(float).round(4),
         "area_ha": areas.round(4),
         "big": targets.big,
-        "geom": shapely.to_wkb(
-            _polygons(targets.index.reshape(grid.shape), Affine(*grid.transform))
-        ),
+        "geom": shapely.to_wkb(_polygons(targets.index, grid)),
     }
     buffer = io.BytesIO()
     with warnings.catch_warnings():
@@ -76,8 +76,8 @@ def write_fields(path: Path, results: SegmentResults, simulated: bool) -> None:
     write_bytes(path, buffer.getvalue())
 
 
-def _polygons(index: NDArray[np.int32], transform: Affine) -> NDArray[np.object_]:
+def _polygons(index: NDArray[np.int32], grid: Grid) -> NDArray[np.object_]:
     """One polygon a target, in target order: each target is one connected piece."""
-    corners, *offsets = trace_rings(index)
-    points = np.column_stack(transform @ (corners[:, 0], corners[:, 1]))
+    corners, *offsets = trace_rings(index.reshape(grid.shape))
+    points = np.column_stack(to_map(grid, corners[:, 0], corners[:, 1]))
     return shapely.from_ragged_array(shapely.GeometryType.POLYGON, points, offsets)
