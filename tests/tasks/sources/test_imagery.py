@@ -427,6 +427,7 @@ class TestDigests:
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
         assert fingerprint(segments_of(path.parent, tmp_path / "memo")) != before
 
+    @pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
     def test_several_workers_read_each_file_once_and_find_the_same(self, tmp_path, monkeypatch):
         for number in range(6):
             write_season(tmp_path / f"field-{number}", red=500 + number, shape=(64, 64))
