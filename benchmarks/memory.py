@@ -1,4 +1,4 @@
-"""Peak memory of a run on full-size scenes, and the cost of reading a plain folder.
+"""Peak memory of a run on full-size scenes.
 
     python -m benchmarks.memory SCRATCH_FOLDER
 
@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -19,10 +18,8 @@ import numpy as np
 import rasterio
 from affine import Affine
 
-from cropshare.configs.study import Study
 from cropshare.core.observations import BANDS
 from cropshare.core.simulate import Scenario, simulate
-from cropshare.tasks.sources import open_source
 
 SIDE_M = 109_800
 LIMIT_GB = 1.5
@@ -100,64 +97,14 @@ def peak_memory_gb(scratch: Path) -> float:
     return peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def reading_costs(scratch: Path) -> dict[str, float]:
-    """For 100 sub-folders of 12 files, each the paper's segment."""
-    folder = scratch / "plain"
-    seen = simulate(Scenario()).observations
-    if not folder.exists():
-        (folder / "000").mkdir(parents=True)
-        for day, values in zip(seen.dates, seen.reflectance, strict=True):
-            stored = np.rint(values * 10_000).astype("int16").reshape(6, 310, 370)
-            options = {"count": 6, "dtype": "int16", "nodata": -9999, "compress": "deflate"}
-            with rasterio.open(
-                folder / "000" / f"{day}.tif", "w", **profile(30, stored.shape, **options)
-            ) as file:
-                file.write(stored)
-                file.descriptions = seen.bands
-        for number in range(1, 100):
-            (folder / f"{number:03}").mkdir()
-            for path in (folder / "000").iterdir():
-                (folder / f"{number:03}" / path.name).hardlink_to(path)
-
-    def reopen() -> list:
-        source = open_source(Study(source={"path": folder}), scratch / "memo" / "store" / "sources")
-        return source.segments(seen.dates[0], seen.dates[-1])
-
-    def bare_read() -> None:
-        for path in (folder / "000").iterdir():
-            with rasterio.open(path) as file:
-                file.read(out_dtype="float32")
-
-    segment, bare = reopen()[0], best_seconds(bare_read)
-    return {
-        "load one segment / a bare rasterio read of it": best_seconds(segment.load) / bare,
-        "reopen 100 unchanged segments / the same bare read": best_seconds(reopen) / bare,
-        "that bare read, in CPU seconds": bare,
-    }
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path)
-    parser.add_argument("--only", choices=["memory", "reading"])
-    arguments = parser.parse_args()
-    arguments.scratch.mkdir(parents=True, exist_ok=True)
-    if arguments.only != "memory":
-        for name, figure in reading_costs(arguments.scratch).items():
-            print(f"{name}: {figure:.2f}")
-    if arguments.only != "reading":
-        peak = peak_memory_gb(arguments.scratch)
-        print(f"peak memory with one worker, on simulated full-size scenes: {peak:.2f} GB")
-        sys.exit(peak > LIMIT_GB)
+    scratch = parser.parse_args().scratch
+    scratch.mkdir(parents=True, exist_ok=True)
+    peak = peak_memory_gb(scratch)
+    print(f"peak memory with one worker, on simulated full-size scenes: {peak:.2f} GB")
+    sys.exit(peak > LIMIT_GB)
 
 
 if __name__ == "__main__":
