@@ -1,4 +1,4 @@
-"""The outlines of numbered regions. GDAL's polygoniser gives the same, ten times as slowly."""
+"""The outlines of numbered regions. GDAL's polygoniser gives the same, several times as slowly."""
 
 import numba
 import numpy as np
