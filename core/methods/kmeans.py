@@ -5,6 +5,7 @@ from typing import Self
 import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from cropshare.core.methods.samples import Labels, Samples, as_samples, checked, group_means
@@ -15,28 +16,37 @@ _BLOCK = 128
 @numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
 def _assign(
     samples: Samples,
+    chosen: Labels,
     centres: Samples,
     weights: NDArray[np.float32],
+    safe: NDArray[np.float32],
     labels: Labels,
     costs: NDArray[np.float32],
 ) -> None:
+    """Relabel the chosen. With a cost under `safe[label, k]`, a sample need not be tried at k."""
     # A block is turned on its side, and padded to fours, so that the loops run across samples.
-    count, features = samples.shape
+    count, features = len(chosen), samples.shape[1]
     padded = centres.shape[1]
     block = np.zeros((padded, _BLOCK + 16), dtype=np.float32)  # 16 spares the cache's sets
     total = np.empty(_BLOCK, dtype=np.float32)
     least = np.empty(_BLOCK, dtype=np.float32)
     best = np.zeros(_BLOCK, dtype=np.int32)
+    needed = np.empty(len(centres), dtype=np.bool_)
     for start in range(0, count, _BLOCK):
         size = min(_BLOCK, count - start)
-        rows = samples[start : start + size]
-        for f in range(features):
-            column = block[f]
-            for s in range(size):
-                column[s] = rows[s, f]
+        needed[:] = False
+        for s in range(size):
+            sample = chosen[start + s]
+            row, limits, cost = samples[sample], safe[labels[sample]], costs[sample]
+            for k in range(len(centres)):
+                needed[k] |= not cost < limits[k]
+            for f in range(features):
+                block[f, s] = row[f]
         for s in range(_BLOCK):
             least[s] = np.inf
         for k in range(len(centres)):
+            if not needed[k]:
+                continue
             for s in range(_BLOCK):
                 total[s] = 0
             for four in range(padded // 4):
@@ -53,14 +63,32 @@ def _assign(
                 best[s] = number if cost < least[s] else best[s]
                 least[s] = cost if cost < least[s] else least[s]
         for s in range(size):
-            labels[start + s] = best[s]
-            costs[start + s] = least[s]
+            labels[chosen[start + s]] = best[s]
+            costs[chosen[start + s]] = least[s]
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+def _own_costs(samples: Samples, centres: Samples, labels: Labels) -> NDArray[np.float32]:
+    costs = np.empty(len(samples), dtype=np.float32)
+    for sample in range(len(samples)):
+        total, own = np.float32(0), labels[sample]
+        for f in range(samples.shape[1]):
+            step = samples[sample, f] - centres[own, f]
+            total += step * step
+        costs[sample] = total
+    return costs
 
 
 def nearest_centre(
-    samples: Samples, centres: ArrayLike, variances: ArrayLike | None = None
+    samples: Samples,
+    centres: ArrayLike,
+    variances: ArrayLike | None = None,
+    likely: Labels | None = None,
 ) -> tuple[Labels, NDArray[np.float32]]:
-    """Each sample's centre, and its squared distance over that centre's variance (if given)."""
+    """Each sample's centre, and its squared distance over that centre's variance (if given).
+
+    `likely` labels, such as the last round's, only make it faster.
+    """
     points = as_samples(centres)
     if points.ndim != 2 or not len(points) or points.shape[1] != samples.shape[1]:
         raise ValueError(f"Centres of shape {points.shape} do not fit samples of {samples.shape}.")
@@ -69,8 +97,19 @@ def nearest_centre(
     weights = np.ones(len(points), dtype=np.float32)
     if variances is not None:
         weights /= np.asarray(variances)
-    labels, costs = np.empty(len(samples), dtype=np.intp), np.empty(len(samples), dtype=np.float32)
-    _assign(as_samples(samples), padded, weights, labels, costs)
+    samples = as_samples(samples)
+    if likely is None or variances is not None:
+        labels, costs = np.zeros(len(samples), np.intp), np.zeros(len(samples), np.float32)
+        doubtful, safe = np.arange(len(samples)), np.zeros((1, len(points)), np.float32)
+    else:
+        # No centre can be nearer than a sample's own if it lies over twice as far from that.
+        safe = (0.249 * cdist(points, points, "sqeuclidean")).astype(np.float32)
+        labels, costs = likely.copy(), _own_costs(samples, points, likely)
+        nearest_rival = np.sort(safe, axis=1)[:, min(1, len(points) - 1)]
+        doubtful = np.flatnonzero(costs >= nearest_rival[likely])
+        # Samples of one cluster share their rivals, so a block of them needs few.
+        doubtful = doubtful[np.argsort(likely[doubtful].astype(np.int16), kind="stable")]
+    _assign(samples, doubtful, padded, weights, safe, labels, costs)
     return labels, costs
 
 
@@ -116,7 +155,8 @@ def improve_centres(
             if scaled:
                 # One more sample of the pooled variance gives a lone member room around it.
                 variances = np.maximum((scatter + pooled) / (sizes + 1), 1e-20)[held]
-            labels, costs = nearest_centre(samples, centres, variances)
+            likely = (np.cumsum(held) - 1)[labels]
+            labels, costs = nearest_centre(samples, centres, variances, likely)
             if moves[held].max() <= tol**2 * pooled:
                 break
     held = np.bincount(labels, minlength=len(centres)) > 0

@@ -46,7 +46,8 @@ def advance(fits: Singles, moves: Singles, expected: Singles, sums: Singles) -> 
     date. `sums` receives the (class, sample) likelihood of the look. `fits` is overwritten.
     """
     classes, leads, count = fits.shape
-    one = np.float32(1)
+    assert leads % 3 == 1
+    one, scale = np.float32(1), np.empty(count, dtype=np.float32)
     for k in range(classes):
         total = sums[k]
         for s in range(count):
@@ -62,16 +63,20 @@ def advance(fits: Singles, moves: Singles, expected: Singles, sums: Singles) -> 
                     y *= y
                 fit[s] = y * chance[s]
                 total[s] += fit[s]
+        for s in range(count):
+            scale[s] = one / total[s]
         for lead in range(leads):
             chance = expected[k, lead]
+            fit, move = fits[k, 0], moves[lead, 0]
             for s in range(count):
-                chance[s] = 0
-            for before in range(leads):
-                fit, move = fits[k, before], moves[lead, before]
+                chance[s] = move * fit[s]
+            for at in range(1, leads, 3):  # after the first, leads come in threes
+                a, b, c = fits[k, at], fits[k, at + 1], fits[k, at + 2]
+                from_a, from_b, from_c = moves[lead, at], moves[lead, at + 1], moves[lead, at + 2]
                 for s in range(count):
-                    chance[s] += move * fit[s]
+                    chance[s] += from_a * a[s] + from_b * b[s] + from_c * c[s]
             for s in range(count):
-                chance[s] /= total[s]
+                chance[s] *= scale[s]
 
 
 def stage_priors(days: Floats, leads: Floats) -> tuple[Singles, Singles]:

@@ -30,6 +30,20 @@ def test_nearest_centre_and_group_means_agree_with_plain_numpy(seed, count, feat
         assert means[k] == pytest.approx(samples[labels == k + 1].mean(axis=0), abs=1e-5)
 
 
+@given(seeds, st.integers(1, 900), st.integers(1, 12), st.floats(0, 1))
+def test_likely_labels_change_nothing_however_wrong(seed, count, clusters, wrong):
+    rng = np.random.default_rng(seed)
+    centres, likely = rng.normal(0, 4, (clusters, 5)), rng.integers(clusters, size=count)
+    samples = (centres[likely] + rng.normal(size=(count, 5))).astype("f4")
+    likely[rng.random(count) < wrong] = 0
+    expected = cdist(samples, centres, "sqeuclidean")
+
+    labels, costs = nearest_centre(samples, centres, likely=likely)
+
+    assert (labels == expected.argmin(axis=1)).all()
+    assert costs == pytest.approx(expected.min(axis=1), rel=1e-4)
+
+
 @given(seeds)
 def test_seeds_are_the_farthest_points(seed):
     samples = np.random.default_rng(seed).normal(size=(80, 4)).astype("f4")
