@@ -12,6 +12,7 @@ import pytest
 
 from benchmarks.kills import Command, kill_rounds
 from cropshare.core.simulate import Scenario, field_table, simulate
+from cropshare.tasks.lock import locked
 from cropshare.tasks.outputs.imagery import write_series
 from cropshare.tasks.record import STAGES, Status, read_record
 from cropshare.tasks.store import Store
@@ -76,6 +77,7 @@ def test_one_bad_segment_of_twenty_fails_alone_and_is_mended_alone(tmp_path):
     assert tables(out) == tables(tmp_path / "serial")
 
 
+@pytest.mark.extended
 def test_first_runs_at_once_share_a_fresh_prefect_home_but_not_a_folder(tmp_path):
     source = tmp_path / "series.csv"
     write_series(field_table(simulate(Scenario(shape=(230, 230), field_ha=5))).observations, source)
@@ -99,6 +101,15 @@ def test_first_runs_at_once_share_a_fresh_prefect_home_but_not_a_folder(tmp_path
         assert tables(tmp_path / out) == tables(tmp_path / "serial")
 
 
+def test_a_second_command_is_refused_while_another_process_has_the_folder(done):
+    source, out = done
+    before = outputs(out)
+    with locked(out):
+        status, refusal = cropshare("run", source, "--out", out)
+    assert (status, "another cropshare command is writing" in refusal) == (2, True)
+    assert outputs(out) == before
+
+
 def test_kills_at_random_moments_change_nothing(tmp_path):
     source = write_segments(tmp_path / "source", 4)
     run_here(source, tmp_path / "compiled")  # or the moments would be drawn from a longer run
@@ -106,7 +117,10 @@ def test_kills_at_random_moments_change_nothing(tmp_path):
     assert [faults for _, faults in rounds] == [[], []]
 
 
-@pytest.mark.parametrize(("number", "expected"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(
+    ("number", "expected"),
+    [(signal.SIGINT, 130), pytest.param(signal.SIGTERM, 143, marks=pytest.mark.extended)],
+)
 def test_a_run_that_is_told_to_stop_keeps_the_earlier_results(done, number, expected):
     source, out = done
     before, held = outputs(out), len(Store(out).keys())

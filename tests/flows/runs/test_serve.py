@@ -64,6 +64,7 @@ def test_serve_follows_a_growing_folder(tmp_path):
         assert finished(command)[0] == 0
 
 
+@pytest.mark.extended
 def test_serve_on_a_cron_outlives_a_bad_tick_and_leaves_nothing_when_killed(tmp_path):
     source, out = tmp_path / "source", tmp_path / "out"
     source.mkdir()
