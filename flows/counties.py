@@ -21,9 +21,9 @@ from cropshare.tasks.counties.maps import mapped_segments
 from cropshare.tasks.counties.places import Counties, counties_file, load_counties
 from cropshare.tasks.counties.split import Split, split_segments
 from cropshare.tasks.counties.tables import acreage_tables
+from cropshare.tasks.messages import listed
 from cropshare.tasks.outputs.county_tables import write_county_tables
 from cropshare.tasks.results import Run
-from cropshare.tasks.sources.tabular import listed
 from cropshare.tasks.survey.official import read_official
 from cropshare.tasks.survey.reference import ReferencePoints, SurveyPolygons, read_reference
 

@@ -14,8 +14,8 @@ from cropshare.core import accuracy
 from cropshare.core.accuracy import MAIN_CLASSES, OTHER, SHARE_GROUPS, Tally
 from cropshare.core.crops import Crop, Step
 from cropshare.core.errors import InputError
+from cropshare.tasks.messages import listed
 from cropshare.tasks.results import Run, SegmentResults, open_run
-from cropshare.tasks.sources.tabular import listed
 from cropshare.tasks.survey.truth import Truth, open_truth
 
 SCORES_FORMAT = 1

@@ -12,6 +12,7 @@ import pandas as pd
 from cropshare.configs.study import Study, load_study
 from cropshare.core.errors import InputError
 from cropshare.core.methods.samples import Labels
+from cropshare.tasks.messages import listed
 from cropshare.tasks.methods import results
 from cropshare.tasks.methods.features import Features
 from cropshare.tasks.methods.ground import Ground
@@ -19,7 +20,6 @@ from cropshare.tasks.methods.legend import Legend
 from cropshare.tasks.methods.opening import Opened, open_features
 from cropshare.tasks.methods.page import Section, render_page
 from cropshare.tasks.methods.results import ResultFolder
-from cropshare.tasks.sources.tabular import listed
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection
 
+from cropshare.tasks.messages import listed
 from cropshare.tasks.record import RunRecord
 
 _MOST_NOTES = 8
@@ -30,10 +31,9 @@ def lost_segment_notes(earlier: RunRecord | None, current: Collection[str]) -> l
     ids = (one.segment_id for one in earlier.segments) if earlier else ()
     if not (lost := [name for name in ids if name not in current]):
         return []
-    more = f" and {len(lost) - _MOST_NOTES} more" if len(lost) > _MOST_NOTES else ""
     return [
         "Segments of the last run that this one lacks, and so leaves out of its figures: "
-        f"{', '.join(lost[:_MOST_NOTES])}{more}."
+        f"{listed(lost, _MOST_NOTES)}."
     ]
 
 

@@ -19,7 +19,7 @@ from cropshare.tasks.counties import methods
 from cropshare.tasks.counties.estimates import SLIVER_HA, Method
 from cropshare.tasks.counties.places import Counties
 from cropshare.tasks.counties.split import Split
-from cropshare.tasks.sources.tabular import listed
+from cropshare.tasks.messages import listed
 
 WITHHELD_ABOVE = 0.9  # of the imaged land unseen
 # A corner of a segment is no sample of a county, and is not counted among its segments.

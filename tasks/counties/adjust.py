@@ -20,7 +20,7 @@ from cropshare.tasks.counties.estimates import MAIN_CROPS, Method, ReferenceChec
 from cropshare.tasks.counties.overlay import Overlay, overlay_points, overlay_polygons
 from cropshare.tasks.counties.places import Counties
 from cropshare.tasks.counties.split import Split
-from cropshare.tasks.sources.tabular import listed
+from cropshare.tasks.messages import listed
 from cropshare.tasks.survey.reference import ReferencePoints, SurveyPolygons
 
 FEWEST_POINTS = 20

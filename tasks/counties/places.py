@@ -12,8 +12,9 @@ from cropshare.core.errors import InputError
 from cropshare.core.estimators.figures import Floats, Places
 from cropshare.tasks.counties.estimates import STUDY_ID
 from cropshare.tasks.counties.shapes import Shapes, ground_area_ha, in_degrees
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources.outlines import as_text, fips_code, read_counties, read_outlines
-from cropshare.tasks.sources.tabular import listed, require_column
+from cropshare.tasks.sources.tabular import require_column
 
 # Outlines drawn separately overlap by slivers; more than this is the same land twice.
 _LARGEST_OVERLAP = 0.02

@@ -6,8 +6,8 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from cropshare.core.errors import InputError
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources.dates import split_date
-from cropshare.tasks.sources.tabular import listed
 
 
 def chosen_names(source: Path, names: Sequence[str], patterns: Sequence[str]) -> list[str]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cropshare.core.errors import InputError
 from cropshare.core.observations import Layout
 from cropshare.core.series import fill_gaps
-from cropshare.tasks.sources.tabular import listed
+from cropshare.tasks.messages import listed
 
 _ROWS_BETWEEN_PARTS = 12  # more than any neighbourhood that a method looks at
 

@@ -11,11 +11,11 @@ from cropshare.configs.truth import TruthSettings
 from cropshare.core.errors import InputError
 from cropshare.core.methods.ground_sample import merged_classes
 from cropshare.core.methods.samples import Labels
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources.outlines import as_text
 from cropshare.tasks.sources.tabular import (
     MISSING,
     find_column,
-    listed,
     require_column,
 )
 from cropshare.tasks.survey.crop_names import CLASS_OF_KEY, as_code, class_of

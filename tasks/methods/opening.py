@@ -12,6 +12,7 @@ from cropshare.core.calendar import Calendar
 from cropshare.core.errors import InputError
 from cropshare.core.observations import BANDS, Observations, Quality
 from cropshare.core.scene import check_scene
+from cropshare.tasks.messages import listed
 from cropshare.tasks.methods.choosing import date_in
 from cropshare.tasks.methods.features import Features, assemble
 from cropshare.tasks.methods.plain_images import (
@@ -24,7 +25,7 @@ from cropshare.tasks.methods.plain_images import (
 from cropshare.tasks.methods.plain_tables import read_feature_table
 from cropshare.tasks.sources import limits, open_source
 from cropshare.tasks.sources.base import Segment
-from cropshare.tasks.sources.tabular import TABLE_SUFFIXES, find_column, listed, read_table
+from cropshare.tasks.sources.tabular import TABLE_SUFFIXES, find_column, read_table
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from cropshare.configs.source import SourceSettings
 from cropshare.core.errors import InputError
 from cropshare.core.observations import Grid, Layout
+from cropshare.tasks.messages import listed
 from cropshare.tasks.methods.choosing import chosen_names, date_in
 from cropshare.tasks.methods.features import Features, assemble
 from cropshare.tasks.sources.dates import split_date
@@ -22,7 +23,6 @@ from cropshare.tasks.sources.tabular import (
     cell_error,
     column_key,
     find_column,
-    listed,
     parse_dates,
     parse_numbers,
     require_column,

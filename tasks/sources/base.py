@@ -6,6 +6,7 @@ from datetime import date
 from typing import Literal, Protocol
 
 from cropshare.core.observations import Level, Observations
+from cropshare.tasks.messages import listed
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,8 +66,7 @@ class Inventory:
         """With a notice of the user's own segments that a run leaves out."""
         if not names:
             return self
-        more = f" and {len(names) - 8} more" if len(names) > 8 else ""
-        notice = f"Segments left out, as {why}: {', '.join(sorted(names)[:8])}{more}."
+        notice = f"Segments left out, as {why}: {listed(sorted(names), 8)}."
         return replace(self, notices=tuple(dict.fromkeys((*self.notices, notice))))
 
 

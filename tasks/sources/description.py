@@ -17,6 +17,7 @@ import shapely
 from cropshare.configs.study import Study
 from cropshare.core.errors import InputError
 from cropshare.core.observations import BANDS, Quality
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources import cutting, grids
 from cropshare.tasks.sources.base import Inventory
 from cropshare.tasks.sources.geotiffs import gdal_settings
@@ -28,7 +29,7 @@ from cropshare.tasks.sources.quality import decode_mask
 from cropshare.tasks.sources.scaling import Scaling
 from cropshare.tasks.sources.series import SeriesSource
 from cropshare.tasks.sources.stac import CatalogSource
-from cropshare.tasks.sources.tabular import TABLE_SUFFIXES, listed, read_table
+from cropshare.tasks.sources.tabular import TABLE_SUFFIXES, read_table
 
 _SENSORS = {
     "tm": "Landsat TM",

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cropshare.configs.study import Study
 from cropshare.core.errors import InputError
 from cropshare.core.observations import BANDS
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources import assembly, cutting, grids
 from cropshare.tasks.sources.areas import read_area
 from cropshare.tasks.sources.bands import unapplied_mask_notices
@@ -121,8 +122,7 @@ class ImagerySource:
             *told,
         ]
         if others := [one.name for one in self._skipped if not one.is_imagery]:
-            more = f" and {len(others) - 8} more" if len(others) > 8 else ""
-            notices.append(f"Left out, as holding no dated bands: {', '.join(others[:8])}{more}.")
+            notices.append(f"Left out, as holding no dated bands: {listed(others, 8)}.")
         notices += self.settlement.all_notices
         distinct = [grid for grid in dict.fromkeys(look.grid for look in self.looks) if grid]
         centres = [centre for grid in distinct if (centre := grids.centre_of(grid))]

@@ -13,6 +13,7 @@ from typing import Any
 
 from cropshare.configs.source import SourceSettings
 from cropshare.core.errors import InputError
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources import limits
 from cropshare.tasks.sources.looks import UnreadableError
 from cropshare.tasks.sources.memo import Memo, digest_of, stamp_of
@@ -110,9 +111,8 @@ def _is_hidden(name: str) -> bool:
 def unread_notices(names: Sequence[str]) -> list[str]:
     if not names:
         return []
-    more = f" and {len(names) - 8} more" if len(names) > 8 else ""
     return [
-        f"Not read: {', '.join(names[:8])}{more}. If they hold data for this study, unpack them, "
+        f"Not read: {listed(names, 8)}. If they hold data for this study, unpack them, "
         "finish their download, or save them in the form of the other files."
     ]
 

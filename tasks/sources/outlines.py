@@ -12,7 +12,8 @@ import shapely
 
 from cropshare.configs.source import SegmentSettings
 from cropshare.core.errors import InputError
-from cropshare.tasks.sources.tabular import find_column, listed, require_column
+from cropshare.tasks.messages import listed
+from cropshare.tasks.sources.tabular import find_column, require_column
 
 OUTLINE_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".kml")
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from cropshare.configs.source import SourceSettings
 from cropshare.core.errors import InputError
 from cropshare.core.observations import BANDS, Level, Sensor
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources import bands, limits, tabular
 from cropshare.tasks.sources.dates import AmbiguousDateError, order_of_names, split_date
 from cropshare.tasks.sources.looks import WHOLE
@@ -218,9 +219,7 @@ class _SeriesTable:
         values: dict[str, NDArray] = {}
         for role, rivals in self.names.roles(labels, sensor).items():
             if len(rivals) > 1:
-                cause = (
-                    f"{tabular.listed([columns[labels[at]] for at in rivals])} could each be {role}"
-                )
+                cause = f"{listed([columns[labels[at]] for at in rivals])} could each be {role}"
                 raise InputError(
                     self.path, cause, f'Choose under [source]: bands = {{{role} = "..."}}'
                 )
@@ -288,7 +287,7 @@ class _SeriesTable:
         if not mended:
             return facts[column]
         pairs = [f"{stray!r} as {usual!r}" for stray, usual in mended.items()]
-        self.notices.append(f"Stray spellings of a name were read: {tabular.listed(pairs, 4)}.")
+        self.notices.append(f"Stray spellings of a name were read: {listed(pairs, 4)}.")
         return facts[column].map(mended).fillna(facts[column])
 
     def _days(self) -> NDArray[np.datetime64]:
@@ -303,7 +302,7 @@ class _SeriesTable:
                 return days
         if day := self.stated.day or self._date_in_names([self.name])[0][0]:
             return np.full(len(self.table), day, dtype="datetime64[D]")
-        cause = f"there is no column of dates among {tabular.listed(list(self.table.columns))}"
+        cause = f"there is no column of dates among {listed(list(self.table.columns))}"
         raise InputError(self.path, cause, "Add a column `date`, or name it under [source.columns]")
 
     def _field_column(self, facts: pd.DataFrame) -> str | None:
@@ -340,7 +339,7 @@ class _SeriesTable:
         if not facts.duplicated(["segment", "day"]).any():
             self.has_ids = False
             return "1"
-        cause = f"there is no column of ids among {tabular.listed(list(self.table.columns))}"
+        cause = f"there is no column of ids among {listed(list(self.table.columns))}"
         raise InputError(self.path, cause, "Add a column `id`, or name it under [source.columns]")
 
     def _date_in_names(self, names: Sequence[str]) -> list[tuple[date | None, str]]:
@@ -364,7 +363,7 @@ class _SeriesTable:
         if looks and undated:
             self.notices.append(
                 f"Columns of {self.name} were left out, as their names give no date: "
-                f"{tabular.listed(undated, 6)}."
+                f"{listed(undated, 6)}."
             )
         return looks or self._numbered_looks()
 

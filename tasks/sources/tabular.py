@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from cropshare.configs.source import DateOrder, DecimalMark
 from cropshare.core.errors import InputError
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources import table_files
 from cropshare.tasks.sources.dates import AmbiguousDateError, order_of_cells, read_date
 
@@ -120,12 +121,6 @@ def require_column(table: pd.DataFrame, *names: str, fix: str | None = None) -> 
         cause = f"there is no column {names[0]!r} among {listed(list(table.columns))}"
         raise InputError(table.attrs.get("path", "table"), cause, fix or "Add or rename it")
     return found
-
-
-def listed(names: Collection[object], most: int = 12) -> str:
-    """The first few names, for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(str(name) for name in list(names)[:most]) + more
 
 
 def cell_error(table: pd.DataFrame, column: str, line: int, cause: str, fix: str) -> InputError:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from cropshare.core.crops import Crop
 from cropshare.core.errors import InputError
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources.outlines import fips_code
 from cropshare.tasks.sources.tabular import (
     cell_error,
     find_column,
-    listed,
     parse_numbers,
     read_table,
     require_column,

@@ -16,11 +16,11 @@ from cropshare.core.errors import InputError
 from cropshare.core.estimators.figures import sum_by
 from cropshare.tasks.counties.estimates import ACRES_PER_HA, MAIN_CROPS
 from cropshare.tasks.counties.shapes import Shapes, ground_area_ha, in_degrees
+from cropshare.tasks.messages import listed
 from cropshare.tasks.sources.outlines import OUTLINE_SUFFIXES, as_text, read_outlines
 from cropshare.tasks.sources.tabular import (
     cell_error,
     find_column,
-    listed,
     parse_numbers,
     read_table,
     require_column,

@@ -21,9 +21,10 @@ from cropshare.configs.truth import TruthSettings
 from cropshare.core.crops import Crop
 from cropshare.core.errors import InputError
 from cropshare.core.observations import Layout
+from cropshare.tasks.messages import listed
 from cropshare.tasks.outputs.imagery import SIMULATED_TAG
 from cropshare.tasks.sources.outlines import OUTLINE_SUFFIXES, as_text, read_outlines
-from cropshare.tasks.sources.tabular import find_column, listed, read_table, require_column
+from cropshare.tasks.sources.tabular import find_column, read_table, require_column
 from cropshare.tasks.survey.crop_names import cdl_codes_among, class_of, look_like_class_numbers
 
 _RASTER_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".img": "HFA"}
